@@ -1,0 +1,17 @@
+cmake_minimum_required(VERSION 3.25)
+project(shoal VERSION 0.1.0 DESCRIPTION "A mesh VPN with no server" LANGUAGES CXX)
+
+option(SHOAL_TESTS "Build the tests" OFF)
+option(SHOAL_WERROR "Treat warnings as errors" OFF)
+option(SHOAL_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+
+include(cmake/Toolchain.cmake)
+include(cmake/Libraries.cmake)
+include(cmake/Parts.cmake)
+
+# Each part may use only the parts before it.
+foreach(part base packet crypto routing trust link mesh os daemon cli sim)
+    if(EXISTS ${PROJECT_SOURCE_DIR}/src/${part}/CMakeLists.txt)
+        add_subdirectory(src/${part})
+    endif()
+endforeach()

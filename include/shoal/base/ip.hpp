@@ -1,0 +1,98 @@
+// IP addresses, prefixes and socket endpoints of either family, as plain values.
+#pragma once
+
+#include <array>
+#include <compare>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "shoal/base/bytes.hpp"
+
+namespace shoal {
+
+/// An IPv4 address is held in its IPv4-mapped form, ::ffff:a.b.c.d.
+struct Ip {
+    std::array<std::uint8_t, 16> bytes{};
+
+    static Ip v4(std::uint32_t value) {
+        Ip ip{{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff}};
+        store_be(&ip.bytes[12], value);
+        return ip;
+    }
+    /// From exactly 4 or 16 bytes.
+    static Ip from(ByteView octets) {
+        if (octets.size() == 4) return v4(load_be<std::uint32_t>(octets.data()));
+        Ip ip;
+        std::memcpy(ip.bytes.data(), octets.data(), ip.bytes.size());
+        return ip;
+    }
+    static std::optional<Ip> parse(std::string_view text);
+
+    [[nodiscard]] bool is_v4() const {
+        return load_be<std::uint64_t>(bytes.data()) == 0 && load_be<std::uint32_t>(&bytes[8]) == 0xffff;
+    }
+    [[nodiscard]] std::uint32_t v4_value() const { return load_be<std::uint32_t>(&bytes[12]); }
+    /// The 4 or 16 bytes that stand in a packet.
+    [[nodiscard]] ByteView octets() const { return ByteView(bytes).last(is_v4() ? 4 : 16); }
+
+    [[nodiscard]] bool is_unspecified() const;
+    [[nodiscard]] bool is_loopback() const;
+    [[nodiscard]] bool is_link_local() const;
+    /// Multicast, or the limited broadcast address.
+    [[nodiscard]] bool is_multicast() const;
+    /// Not reachable across the Internet: RFC 1918, carrier-grade NAT, unique local, link-local or loopback.
+    [[nodiscard]] bool is_private() const;
+
+    friend auto operator<=>(const Ip&, const Ip&) = default;
+};
+
+/// An address and a prefix length in the address's own family. The host bits may be set, as on an interface.
+struct Prefix {
+    Ip ip;
+    std::uint8_t length = 0;
+
+    static std::optional<Prefix> parse(std::string_view text);
+
+    /// Never true across families.
+    [[nodiscard]] bool contains(const Ip& other) const;
+    [[nodiscard]] bool contains(const Prefix& other) const { return length <= other.length && contains(other.ip); }
+    [[nodiscard]] bool overlaps(const Prefix& other) const { return contains(other) || other.contains(*this); }
+    /// The same prefix with the host bits cleared.
+    [[nodiscard]] Prefix network() const;
+
+    friend auto operator<=>(const Prefix&, const Prefix&) = default;
+};
+
+struct Endpoint {
+    Ip ip;
+    std::uint16_t port = 0;
+
+    /// "192.0.2.1:7462" or "[2001:db8::1]:7462".
+    static std::optional<Endpoint> parse(std::string_view text);
+
+    friend auto operator<=>(const Endpoint&, const Endpoint&) = default;
+};
+
+enum class Transport : std::uint8_t {
+    udp,
+    tcp_dialled,   ///< Sending opens the connection if there is none.
+    tcp_accepted,  ///< Sending does nothing once the connection has gone.
+};
+
+/// One way to a peer over the network below the overlay.
+struct Path {
+    Endpoint remote;
+    Ip local;                     ///< The address that was contacted; unspecified leaves the choice to the kernel.
+    std::uint32_t interface = 0;  ///< Set only where `remote` is link-local, multicast or broadcast.
+    Transport transport = Transport::udp;
+
+    friend auto operator<=>(const Path&, const Path&) = default;
+};
+
+std::string to_string(const Ip& ip);
+std::string to_string(const Prefix& prefix);
+std::string to_string(const Endpoint& endpoint);
+
+}  // namespace shoal

@@ -1,0 +1,56 @@
+// What passes between a node and whatever runs it: the daemon, or a virtual network.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "shoal/base/bytes.hpp"
+#include "shoal/base/ip.hpp"
+
+namespace shoal::mesh {
+
+/// A node seals a packet where it lies, so it may write this far before and after each one that it is handed.
+inline constexpr std::size_t packet_headroom = 64;
+inline constexpr std::size_t packet_tailroom = 16;
+
+/// One UDP payload, or one frame of a TCP link.
+struct Datagram {
+    Path path;
+    MutableBytes bytes;
+    std::uint8_t tos = 0;  ///< DSCP and ECN of the outer header.
+};
+
+/// All that one or more calls to a node produced. The bytes lie in the buffers that the node was handed or in this
+/// object, so they are sent before those buffers are reused. Once warm, it allocates nothing.
+class Output {
+public:
+    std::vector<Datagram> control;      ///< Sent first, and never queued behind data.
+    std::vector<Datagram> data;         ///< In order.
+    std::vector<MutableBytes> packets;  ///< IP packets for the TUN, in order.
+
+    /// Space of at most 128 KiB that lasts until `clear`.
+    MutableBytes allocate(std::size_t size);
+    void clear();
+
+private:
+    using Block = std::array<std::uint8_t, std::size_t{128} * 1024>;
+
+    std::vector<std::unique_ptr<Block>> blocks_;
+    std::size_t block_ = 0;
+    std::size_t used_ = 0;
+};
+
+/// An interface of this machine that is up, other than loopback and the mesh's own.
+struct Interface {
+    std::uint32_t index = 0;
+    std::string name;
+    std::vector<Prefix> addresses;
+    bool broadcast = false;  ///< It reaches a LAN, so beacons go out on it.
+    bool tunnel = false;     ///< It belongs to another VPN, so links avoid it unless a peer is configured there.
+
+    friend bool operator==(const Interface&, const Interface&) = default;
+};
+
+}  // namespace shoal::mesh

@@ -1,0 +1,103 @@
+// A whole member of the mesh, as a pure state machine.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "shoal/mesh/io.hpp"
+#include "shoal/mesh/status.hpp"
+#include "shoal/trust/roster.hpp"
+
+namespace shoal::mesh {
+
+inline constexpr std::uint16_t default_port = 7462;
+
+struct Settings {
+    std::uint16_t port = default_port;
+    std::size_t mtu = 1360;
+    bool lan = true;
+    bool direct = true;
+    routing::Metric metric = routing::Metric::latency;
+    std::uint32_t bandwidth_kbit = 0;  ///< Declared; 0 is unknown.
+    bool accept_subnets = false;
+    std::string exit;                       ///< A member's name, or empty.
+    std::string domain = "shoal.internal";  ///< The names that the node answers for.
+};
+
+/// An entry of `peers`, with whatever its name has resolved to.
+struct ConfiguredPeer {
+    std::string name;
+    std::vector<Endpoint> endpoints;
+};
+
+enum class Severity : std::uint8_t { debug, info, warning };
+
+/// What a node needs of whatever runs it. None of these calls back into the node.
+class Host {
+public:
+    virtual ~Host() = default;
+    /// Already rate-limited.
+    virtual void log(Severity severity, std::string_view line) = 0;
+    /// The node has added records to the roster.
+    virtual void roster_changed() = 0;
+    /// `Node::contacts` would give something new.
+    virtual void contacts_changed() = 0;
+    /// Answers a join request, or ignores it. A record that this adds to the roster is noticed by the node.
+    virtual std::optional<Bytes> answer_join(ByteView request) = 0;
+    /// Ends each `Node::ping` and `Node::trace`, once.
+    virtual void traced(std::uint32_t id, const Trace& trace) = 0;
+};
+
+class Node {
+public:
+    /// The roster holds a certificate for the identity. If its address changes, the owner makes a new node.
+    Node(const trust::Identity& identity, trust::Roster& roster, const Settings& settings, Host& host, Random& random,
+         Output& output, Time now);
+    ~Node();
+
+    /// Each of these appends to the output. Batches are overwritten in place, and the output may point into them.
+    void handle_datagrams(Time now, std::span<const Datagram> datagrams);
+    /// Whole IP packets from the TUN, each with headroom and tailroom.
+    void handle_packets(Time now, std::span<const MutableBytes> packets);
+    void handle_timeout(Time now);
+    /// Constant time. Any call may move it.
+    [[nodiscard]] Time deadline() const;
+
+    /// All but the port may change.
+    void configure(Time now, const Settings& settings);
+    void set_peers(Time now, std::vector<ConfiguredPeer> peers);
+    /// Called at the start, and whenever addresses or routes of the network below have changed.
+    void set_interfaces(Time now, std::vector<Interface> interfaces);
+    /// The owner has added records to the roster.
+    void roster_changed(Time now);
+    /// Tells the neighbours that this member is stopping.
+    void shut_down(Time now);
+
+    /// Endpoints that have worked, in their stored format.
+    [[nodiscard]] Bytes contacts() const;
+    /// False if they are damaged.
+    bool restore_contacts(Time now, ByteView stored);
+
+    /// Measures the round trip to `target`; `trace` also asks each member on the way for its next hop.
+    void ping(Time now, std::uint32_t id, Address target);
+    void trace(Time now, std::uint32_t id, Address target);
+
+    /// Whether an authenticated link runs over this path: a TCP connection that none does can be closed.
+    [[nodiscard]] bool uses(const Path& path) const;
+    /// The prefixes beyond the overlay's own that belong in the TUN now. An exit gives both default routes, reachable
+    /// or not. They change with the settings, the roster and the interfaces.
+    [[nodiscard]] std::vector<Prefix> routed_prefixes() const;
+
+    [[nodiscard]] Status status(Time now) const;
+    [[nodiscard]] std::vector<Counter> counters() const;
+    [[nodiscard]] const routing::Router& router() const;
+
+private:
+    struct Parts;
+    std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace shoal::mesh

@@ -1,0 +1,70 @@
+// What a node can tell people about itself.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "shoal/base/ip.hpp"
+#include "shoal/routing/router.hpp"
+
+namespace shoal::mesh {
+
+struct LinkStatus {
+    Address peer;
+    bool shortcut = false;  ///< Otherwise a routing link.
+    Path path;
+    routing::LinkQuality quality;
+    std::size_t path_mtu = 0;  ///< The largest UDP payload known to get through.
+    bool splitting = false;    ///< A packet of the TUN's full size does not fit, and goes in two.
+    std::string_view cipher;
+    std::uint64_t bytes_sent = 0;
+    std::uint64_t bytes_received = 0;
+};
+
+/// A member that this one exchanges traffic with through relays.
+struct RelayedStatus {
+    Address peer;
+    std::optional<Address> via;
+    std::string_view why;
+};
+
+/// A configured peer that no link has come of.
+struct UnreachedPeer {
+    std::string name;
+    std::string why;
+};
+
+enum class NatKind : std::uint8_t { unknown, none, cone, symmetric };
+
+struct Status {
+    std::vector<LinkStatus> links;  ///< Those that are up.
+    std::vector<RelayedStatus> relayed;
+    std::vector<UnreachedPeer> unreached;
+    NatKind nat = NatKind::unknown;
+    std::vector<Endpoint> endpoints;  ///< Where this member may be reached: as others see it, then its own.
+    std::vector<std::string> warnings;
+};
+
+struct Counter {
+    std::string_view name;  ///< In snake case.
+    bool drop = false;      ///< It counts packets dropped, and `name` is the reason.
+    std::uint64_t value = 0;
+};
+
+/// One step of a path, as `from` reported it.
+struct Hop {
+    Address from;
+    Address to;
+    routing::Table table = routing::Table::scope;
+    bool shortcut = false;  ///< No table chose it.
+    routing::LinkQuality quality;
+};
+
+struct Trace {
+    std::vector<Hop> hops;
+    std::optional<Duration> round_trip;  ///< Nothing if the target did not answer.
+};
+
+}  // namespace shoal::mesh

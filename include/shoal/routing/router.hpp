@@ -1,0 +1,103 @@
+// One member's routing: fisheye link state near by, landmarks and drifters beyond. A pure state machine.
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "shoal/base/address.hpp"
+#include "shoal/base/bytes.hpp"
+#include "shoal/base/random.hpp"
+#include "shoal/base/time.hpp"
+
+namespace shoal::routing {
+
+/// The most that one message holds, so that it crosses the narrowest path whole.
+inline constexpr std::size_t max_message = 960;
+
+using Signature = std::array<std::uint8_t, 64>;
+
+enum class Metric : std::uint8_t { hops, latency, bandwidth };
+enum class Table : std::uint8_t { scope, drifter, landmark };
+
+struct Settings {
+    std::uint8_t horizon = 3;  ///< In hops; 0 is unlimited.
+    Metric metric = Metric::latency;
+};
+
+/// What the owner has measured of a link. It may jitter: the router steps and damps it.
+struct LinkQuality {
+    Duration round_trip{};
+    std::uint8_t loss_percent = 0;
+    std::uint32_t bandwidth_kbit = 0;  ///< As declared; 0 is unknown.
+};
+
+struct NextHop {
+    Address via;
+    Table table = Table::scope;
+};
+
+struct Route {
+    Table table = Table::scope;
+    Address destination;  ///< The landmark itself, in the landmark table.
+    Address via;
+    std::uint32_t hops = 0;
+    std::uint32_t cost = 0;
+};
+
+/// A link that both ends list, as `from` describes it.
+struct KnownLink {
+    Address from;
+    Address to;
+    std::uint32_t cost = 0;
+    LinkQuality quality;
+};
+
+/// What a router needs of the member that runs it. None of these calls back into the router.
+class Host {
+public:
+    enum class Verdict : std::uint8_t { valid, invalid, unknown_signer };
+
+    virtual ~Host() = default;
+    virtual Signature sign(ByteView message) = 0;
+    virtual Verdict verify(Address signer, ByteView message, const Signature& signature) = 0;
+    /// The message may be lost or overtaken, but is never duplicated or altered.
+    virtual void send(Address neighbour, ByteView message) = 0;
+    /// Someone else has lost this neighbour, so it should be probed at once.
+    virtual void suspect(Address neighbour) = 0;
+};
+
+class Router {
+public:
+    Router(Address self, const Settings& settings, Host& host, Random& random, Time now);
+
+    /// One end may see a link go down and up while the other notices nothing.
+    void link_up(Time now, Address neighbour, const LinkQuality& quality);
+    void link_changed(Time now, Address neighbour, const LinkQuality& quality);
+    void link_down(Time now, Address neighbour);
+    /// False if the message was malformed.
+    bool handle_message(Time now, Address neighbour, ByteView message);
+    void handle_timeout(Time now);
+    /// Constant time.
+    [[nodiscard]] Time deadline() const;
+
+    /// Signers that were unknown may be known now.
+    void members_added(Time now);
+    /// Forgets all that this address has signed: its key was revoked or replaced.
+    void member_removed(Time now, Address member);
+    void set_metric(Time now, Metric metric);
+
+    /// The three-step look-up of LANMAR section 6; it allocates nothing. A packet that is `drifting` has begun to
+    /// follow a drifter path, and is never sent towards the landmark.
+    [[nodiscard]] std::optional<NextHop> lookup(Address destination, bool drifting) const;
+    /// A drifting packet from `neighbour` found no route here.
+    void drifter_missed(Time now, Address destination, Address neighbour);
+
+    [[nodiscard]] std::vector<Route> routes() const;
+    [[nodiscard]] std::vector<KnownLink> topology() const;
+    [[nodiscard]] std::optional<Address> landmark(Group group) const;
+    /// Another running copy of this member's key has been heard lately.
+    [[nodiscard]] bool twin_detected(Time now) const;
+};
+
+}  // namespace shoal::routing

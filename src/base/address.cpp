@@ -1,0 +1,11 @@
+#include "shoal/base/address.hpp"
+
+#include <fmt/core.h>
+
+namespace shoal {
+
+std::string to_string(Address address) {
+    return fmt::format("<{}, {}>", static_cast<unsigned>(address.group), address.host);
+}
+
+}  // namespace shoal

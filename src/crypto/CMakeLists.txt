@@ -1,0 +1,1 @@
+shoal_part(crypto shoal_base PkgConfig::sodium)
