@@ -1,0 +1,51 @@
+// The configuration file, shoal.toml.
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "shoal/base/error.hpp"
+#include "shoal/mesh/node.hpp"
+
+namespace shoal::daemon {
+
+/// A host by name or address, and a port.
+struct HostPort {
+    std::string host;
+    std::uint16_t port = 0;
+
+    /// "vps.example.org:7462", "[2001:db8::1]:7462", or either without its port. The error gives only the cause.
+    static Result<HostPort> parse(std::string_view text, std::uint16_t default_port);
+
+    friend auto operator<=>(const HostPort&, const HostPort&) = default;
+};
+
+std::string to_string(const HostPort& peer);
+
+struct Config {
+    /// port, interface.mtu, discovery.*, routing.*, subnets.* and dns.domain.
+    mesh::Settings node;
+    std::vector<HostPort> peers;
+    std::string interface = "shoal0";  ///< interface.name
+    bool offload = true;               ///< interface.offload
+    bool listen_443 = false;           ///< tcp.listen_443
+    /// dns.enabled: whether to register with systemd-resolved. If unset, only a daemon without --dir does.
+    std::optional<bool> dns;
+    mesh::Severity log_level = mesh::Severity::info;  ///< log.level
+};
+
+/// What holds where the file is silent. A mesh named with --mesh has its own interface, port and domain.
+Config default_config(std::string_view mesh = {});
+
+/// Errors begin with `file`, the line and the column.
+Result<Config> parse_config(ByteView contents, std::string_view file, std::string_view mesh = {});
+
+/// A file that does not exist gives the defaults.
+Result<Config> load_config(const std::filesystem::path& path, std::string_view mesh = {});
+
+/// Puts back each setting of `wanted` that cannot change while the daemon runs, and gives the keys of those.
+std::vector<std::string> keep_restart_settings(const Config& running, Config& wanted);
+
+}  // namespace shoal::daemon

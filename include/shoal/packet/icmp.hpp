@@ -1,0 +1,17 @@
+// ICMP and ICMPv6 errors, so that a packet which cannot be delivered is not met with silence.
+#pragma once
+
+#include <optional>
+
+#include "shoal/base/bytes.hpp"
+#include "shoal/base/ip.hpp"
+
+namespace shoal::packet {
+
+enum class IcmpError { host_unreachable, no_route, prohibited };
+
+/// The answer to `offending`, sent by `from`, which is of the same family. Nothing where an answer is forbidden
+/// (RFC 1812, section 4.3.2.7; RFC 4443, section 2.4). The caller limits the rate.
+std::optional<Bytes> icmp_error(ByteView offending, IcmpError error, const Ip& from);
+
+}  // namespace shoal::packet

@@ -1,0 +1,62 @@
+#include "shoal/packet/icmp.hpp"
+
+#include <algorithm>
+
+#include "layout.hpp"
+#include "shoal/packet/checksum.hpp"
+#include "shoal/packet/ip.hpp"
+
+namespace shoal::packet {
+namespace {
+
+constexpr std::size_t icmp_header = 8;
+/// An error quotes as much as fits the smallest packet that every host takes.
+constexpr std::size_t longest_quote_v4 = 576 - ipv4::header - icmp_header;
+constexpr std::size_t longest_quote_v6 = 1280 - ipv6::header - icmp_header;
+
+constexpr std::uint8_t unreachable_v4 = 3;
+constexpr std::uint8_t unreachable_v6 = 1;
+
+std::uint8_t code_of(IcmpError error, bool v4) {
+    switch (error) {
+    case IcmpError::host_unreachable: return v4 ? 1 : 3;
+    case IcmpError::prohibited: return v4 ? 13 : 1;
+    case IcmpError::no_route: break;
+    }
+    return 0;
+}
+
+bool is_icmp_error(const Header& header, ByteView payload) {
+    if (header.protocol != (header.source.is_v4() ? protocol_icmp : protocol_icmp6)) return false;
+    if (payload.empty()) return true;
+    const std::uint8_t type = payload[0];
+    // Unreachable, source quench, redirect, time exceeded and parameter problem; in IPv6, all errors and redirect.
+    if (header.source.is_v4()) return type == 3 || type == 4 || type == 5 || type == 11 || type == 12;
+    return type < 128 || type == 137;
+}
+
+bool names_one_host(const Ip& ip) {
+    const bool class_e = ip.is_v4() && ip.v4_value() >> 28U == 0xf;
+    return !ip.is_unspecified() && !ip.is_multicast() && !ip.is_loopback() && !class_e;
+}
+
+}  // namespace
+
+std::optional<Bytes> icmp_error(ByteView offending, IcmpError error, const Ip& from) {
+    const auto header = parse(offending);
+    if (!header || header->source.is_v4() != from.is_v4() || header->later_fragment) return std::nullopt;
+    if (!names_one_host(header->source) || header->destination.is_multicast()) return std::nullopt;
+    if (is_icmp_error(*header, offending.subspan(header->header_size))) return std::nullopt;
+
+    const bool v4 = from.is_v4();
+    const ByteView quote = offending.first(std::min(offending.size(), v4 ? longest_quote_v4 : longest_quote_v6));
+    Bytes message(icmp_header + quote.size());
+    message[0] = v4 ? unreachable_v4 : unreachable_v6;
+    message[1] = code_of(error, v4);
+    std::ranges::copy(quote, &message[icmp_header]);
+    Checksum checksum = v4 ? Checksum() : pseudo_header(from, header->source, protocol_icmp6, message.size());
+    store_be(&message[2], checksum.add(message).value());
+    return make_ip(from, header->source, v4 ? protocol_icmp : protocol_icmp6, message);
+}
+
+}  // namespace shoal::packet
