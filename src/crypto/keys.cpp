@@ -3,7 +3,6 @@
 #include "sodium.hpp"
 
 namespace shoal::crypto {
-namespace {
 
 void blake2b(MutableBytes out, ByteView key, std::initializer_list<ByteView> parts) {
     need_sodium();
@@ -11,9 +10,8 @@ void blake2b(MutableBytes out, ByteView key, std::initializer_list<ByteView> par
     crypto_generichash_init(&state, key.data(), key.size(), out.size());
     for (const ByteView part : parts) crypto_generichash_update(&state, part.data(), part.size());
     crypto_generichash_final(&state, out.data(), out.size());
+    sodium_memzero(&state, sizeof state);
 }
-
-}  // namespace
 
 void wipe(MutableBytes bytes) {
     sodium_memzero(bytes.data(), bytes.size());

@@ -3,6 +3,9 @@
 #include <sodium.h>
 
 #include <cstdlib>
+#include <initializer_list>
+
+#include "shoal/base/bytes.hpp"
 
 namespace shoal::crypto {
 
@@ -11,5 +14,8 @@ inline void need_sodium() {
     static const bool ready = sodium_init() >= 0;
     if (!ready) std::abort();
 }
+
+/// BLAKE2b of the parts, joined, as long as `out`. The key may be empty, and `out` may be one of the parts.
+void blake2b(MutableBytes out, ByteView key, std::initializer_list<ByteView> parts);
 
 }  // namespace shoal::crypto

@@ -1,0 +1,73 @@
+// The keys that a handshake leaves behind: sealing and opening in place, each nonce once.
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "shoal/crypto/keys.hpp"
+
+namespace shoal::crypto {
+
+inline constexpr std::size_t tag_size = 16;
+
+enum class Cipher : std::uint8_t { chacha20_poly1305, aes256_gcm };
+
+/// libsodium has AES only in hardware.
+bool aes_available();
+std::string_view name(Cipher cipher);
+
+/// One key of one cipher. The last `tag_size` bytes of `sealed` are the tag, and the rest is the text.
+class Aead {
+public:
+    Aead(Cipher cipher, const Key& key);
+
+    void seal(std::uint64_t nonce, ByteView associated, MutableBytes sealed) const;
+    /// On failure the text is left undefined.
+    [[nodiscard]] bool open(std::uint64_t nonce, ByteView associated, MutableBytes sealed) const;
+    [[nodiscard]] Cipher cipher() const { return cipher_; }
+
+private:
+    alignas(16) Secret<512> state_;  ///< AES's expanded key, or ChaCha20's key in the first 32 bytes.
+    Cipher cipher_;
+};
+
+/// Remembers which of the latest counters have been seen, as a ring of words (RFC 6479).
+class ReplayWindow {
+public:
+    /// How far behind the newest counter another may always arrive. One word of the ring is in use at both ends.
+    static constexpr std::uint32_t reach = 127 * 64;
+
+    [[nodiscard]] bool fresh(std::uint32_t counter) const;
+    /// For a fresh counter, once its packet has proved genuine.
+    void mark(std::uint32_t counter);
+
+private:
+    std::array<std::uint64_t, 128> words_{};
+    std::uint32_t newest_ = 0;
+};
+
+class Session {
+public:
+    /// Beyond this a session seals nothing: well short of a repeated nonce, and of AES-GCM's bounds.
+    static constexpr std::uint32_t max_packets = 1U << 30U;
+
+    enum class Opened : std::uint8_t { yes, replayed, forged };
+
+    /// The keys are those of Noise's Split(). Each cipher derives its own from them.
+    Session(Cipher cipher, const Key& sending, const Key& receiving);
+
+    /// The counter that the next `seal` will use.
+    [[nodiscard]] std::uint32_t counter() const { return sent_; }
+    [[nodiscard]] bool exhausted() const { return sent_ >= max_packets; }
+    void seal(ByteView associated, MutableBytes sealed);
+    [[nodiscard]] Opened open(std::uint32_t counter, ByteView associated, MutableBytes sealed);
+    [[nodiscard]] Cipher cipher() const { return sending_.cipher(); }
+
+private:
+    Aead sending_;
+    Aead receiving_;
+    ReplayWindow window_;
+    std::uint32_t sent_ = 0;
+};
+
+}  // namespace shoal::crypto

@@ -1,0 +1,133 @@
+// One neighbour: its keys, its path and the proof that the path works.
+#pragma once
+
+#include <optional>
+
+#include "shoal/link/channel.hpp"
+#include "shoal/link/fragments.hpp"
+#include "shoal/link/liveness.hpp"
+#include "shoal/link/path_mtu.hpp"
+#include "shoal/link/paths.hpp"
+
+namespace shoal::link {
+
+/// Where a link's datagrams go.
+class Sink {
+public:
+    virtual ~Sink() = default;
+    /// Space that lasts until what is in it has been sent.
+    virtual MutableBytes allocate(std::size_t size) = 0;
+    virtual void send_control(const Path& path, MutableBytes datagram) = 0;
+    virtual void send_data(const Path& path, MutableBytes datagram, std::uint8_t tos) = 0;
+};
+
+/// What one end wants a link for. The link is for the greater of the two wishes.
+enum class Role : std::uint8_t { none, shortcut, routing };
+
+/// What each end says of itself in every probe and reply.
+struct Stance {
+    Role role = Role::none;
+    bool open = false;  ///< No NAT stands between it and the other end.
+
+    friend bool operator==(const Stance&, const Stance&) = default;
+};
+
+enum class Goodbye : std::uint8_t {
+    unwanted,  ///< Neither end has a use for the link.
+    stopping,  ///< The sender may be back soon.
+    outdated,  ///< The receiver's certificate no longer holds. Records that prove it may follow.
+    twin,      ///< Another run of the receiver's key holds the link.
+};
+
+/// A control frame of one field, with room for its header and tag.
+MutableBytes control_frame(Sink& sink, Message type, ByteView value);
+
+class Link {
+public:
+    struct Traffic {
+        std::uint64_t bytes_sent = 0;
+        std::uint64_t bytes_received = 0;
+        Time last_packet = long_ago;  ///< Of the two ends' own, in either direction.
+    };
+
+    Link(Time now, Address peer, const Path& path, std::size_t mtu, Sink& sink, Random& random, Counters& counters);
+
+    /// `path` is the one that the handshake ran over.
+    void add_keys(Time now, std::unique_ptr<Keys> keys, const Path& path);
+    /// The peer has said that it is gone, and its keys with it.
+    void peer_left(Time now);
+    void set_stance(Time now, Stance stance);
+    void set_mtu(Time now, std::size_t mtu);
+    /// Probes the path, and uses it if it answers and is better, or if the one in use is failing.
+    void offer_path(Time now, const Path& path);
+    /// There is reason to doubt the link, or the peer needs to hear from this end.
+    void probe_now(Time now);
+    /// The network below has changed, so every path is worth trying.
+    void network_changed(Time now);
+
+    void send_message(Time now, Message type, ByteView value);
+    /// These two seal in place, and need room around what they are given.
+    void send_packet(Time now, MutableBytes packet, std::uint8_t tos);
+    void send_relayed(Time now, const RoutingHeader& header, MutableBytes inner, std::uint8_t tos);
+
+    /// Opens a sealed datagram in place. The text of a relayed one is its routing header.
+    std::expected<Channel::Opened, Count> open(Time now, const Path& from, MutableBytes datagram);
+    /// Takes a probe, a reply or an observation; false for any other field.
+    bool handle_field(Time now, const Path& from, const Field& field);
+    std::optional<Reassembler::Whole> reassemble(ByteView text, std::uint8_t tos);
+
+    void handle_timeout(Time now);
+    [[nodiscard]] Time deadline() const {
+        return std::min({liveness_.deadline(), path_mtu_.deadline(), channel_.expiry(), upgrade_at_});
+    }
+
+    [[nodiscard]] Address peer() const { return peer_; }
+    [[nodiscard]] bool up() const { return liveness_.up() && channel_.ready(); }
+    [[nodiscard]] Role role() const { return std::max(ours_.role, theirs_.role); }
+    [[nodiscard]] bool peer_is_open() const { return theirs_.open; }
+    /// It loses so much that a relay would serve better.
+    [[nodiscard]] bool lossy() const { return lossy_; }
+    /// Where the peer sees this end's datagrams come from.
+    [[nodiscard]] const std::optional<Endpoint>& seen_as() const { return seen_as_; }
+    [[nodiscard]] const Path& path() const { return paths_.active(); }
+    [[nodiscard]] const Paths& paths() const { return paths_; }
+    /// The largest datagram that goes whole.
+    [[nodiscard]] std::size_t path_mtu() const;
+    [[nodiscard]] const Liveness& liveness() const { return liveness_; }
+    [[nodiscard]] const Channel& channel() const { return channel_; }
+    [[nodiscard]] const Traffic& traffic() const { return traffic_; }
+
+private:
+    void send_datagram(Time now, MutableBytes datagram, std::uint8_t tos);
+    void send_in_parts(Time now, ByteView datagram, std::uint8_t tos);
+    void send_frame(Time now, const Path& path, MutableBytes frame);
+    void send_probe(Time now, const Path& path, Message type, std::uint32_t token, std::size_t padded_size = 0);
+    void send_observation(Time now);
+    void challenge(Time now, Paths::Spare& spare, Duration unless_within);
+    void handle_reply(Time now, const Path& from, std::uint32_t token);
+    void use_path(Time now, const Path& path);
+    void probe_if_due(Time now);
+    [[nodiscard]] bool is_stream() const { return path().transport != Transport::udp; }
+
+    Address peer_;
+    std::size_t mtu_;
+    Sink& sink_;
+    Counters& counters_;
+    Channel channel_;
+    Paths paths_;
+    Liveness liveness_;
+    PathMtu path_mtu_;
+    std::unique_ptr<Reassembler> reassembler_;  ///< Most links never need one.
+    Stance ours_;
+    Stance theirs_;
+    std::optional<Endpoint> seen_as_;
+    Traffic traffic_;
+    Time upgrade_at_ = never;
+    Time last_stray_ = long_ago;  ///< When a frame from another path last drew a challenge.
+    int observations_owed_ = 0;
+    std::uint16_t next_fragment_ = 0;
+    std::uint8_t path_epoch_ = 0;  ///< Keeps answers about an earlier path from counting for this one.
+    bool lossy_ = false;
+};
+
+}  // namespace shoal::link

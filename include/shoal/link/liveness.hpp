@@ -1,0 +1,86 @@
+// When to probe a link, and what the answers say of it. Probing follows traffic: quick under data, rare at rest.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+
+#include "shoal/base/time.hpp"
+
+namespace shoal::link {
+
+/// How soon a failure must be noticed.
+enum class Urgency : std::uint8_t { rest, control, data };
+
+class Liveness {
+public:
+    /// Under the 30 s for which the most forgetful NATs keep a mapping.
+    static constexpr Duration keepalive = 25s;
+
+    explicit Liveness(Time now) : down_since_(now), next_probe_(now) {}
+
+    /// Something was sent that the link is trusted to carry. Runs for each packet.
+    void need_answer(Time now, Urgency urgency) {
+        if (urgency > urgency_) escalate(now, urgency);
+    }
+    /// A genuine frame came. That shows one direction only, so it buys patience and proves nothing.
+    void heard(Time now) {
+        last_heard_ = now;
+        if (!up_) hurry(now);
+    }
+    /// The peer's keepalive came, which saves ours.
+    void peer_probed(Time now);
+    /// Probes soon, and a few more times after that.
+    void refresh(Time now);
+    /// What was measured of another path no longer counts. A stream may stall for a retransmission.
+    void new_path(Time now, bool stream);
+    void give_up(Time now);
+
+    /// Decides whether the link has failed, and gives the number of a probe if one is to be sent now.
+    std::optional<std::uint16_t> poll(Time now);
+    void answered(Time now, std::uint16_t probe);
+    [[nodiscard]] Time deadline() const { return next_probe_; }
+
+    [[nodiscard]] bool up() const { return up_; }
+    /// Down, or on the way there.
+    [[nodiscard]] bool failing() const { return !up_ || unanswered_ > 2; }
+    [[nodiscard]] Time down_since() const { return down_since_; }
+    [[nodiscard]] Time last_answer() const { return last_answer_; }
+    /// The least of the latest round trips, so that a queue does not change routes.
+    [[nodiscard]] Duration round_trip() const;
+    /// An estimate for one direction.
+    [[nodiscard]] std::uint8_t loss_percent() const;
+
+private:
+    void escalate(Time now, Urgency urgency);
+    void hurry(Time now);
+    void count_losses(Time now, unsigned lost);
+    [[nodiscard]] bool out_of_patience(Time now) const;
+    [[nodiscard]] Duration patience() const;
+    [[nodiscard]] Duration retry_interval(Time now) const;
+    [[nodiscard]] Duration rest_interval() const;
+
+    bool up_ = false;
+    bool stream_ = false;
+    Urgency urgency_ = Urgency::rest;
+    Time down_since_;
+    Time last_outage_ = long_ago;
+    Time next_probe_;
+    Time last_probe_ = long_ago;
+    Time last_heard_ = long_ago;
+    Time last_answer_ = long_ago;
+    Time first_unanswered_ = long_ago;
+    unsigned unanswered_ = 0;
+    unsigned settling_ = 0;  ///< Early probes that are still owed.
+
+    std::uint16_t newest_probe_ = 0;
+    std::uint16_t newest_answered_ = 0;
+    std::array<Time, 64> sent_at_{};  ///< By probe number.
+
+    std::array<Duration, 8> samples_{};
+    std::size_t sample_count_ = 0;
+    Duration slowest_{};  ///< The slowest answer of late, fading.
+    double probe_loss_ = 0;
+};
+
+}  // namespace shoal::link
