@@ -1,0 +1,65 @@
+// The control protocol without its socket. A client sends one line of JSON, and gets one line back.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "shoal/daemon/config.hpp"
+#include "shoal/mesh/node.hpp"
+
+namespace shoal::daemon {
+
+/// Far above any request of ours. The listener hangs up on a longer line.
+inline constexpr std::size_t max_control_request = 4096;
+
+/// What only the daemon knows.
+struct Facts {
+    Config config;  ///< As in force, with the ways in as `peers` where they stand in.
+    Duration uptime{};
+    std::string dns_problem;              ///< Why systemd-resolved lacks the names; empty if it has them.
+    std::vector<std::string> warnings;    ///< Beside those of the node and the roster.
+    std::vector<mesh::Counter> counters;  ///< Beside those of the node.
+};
+
+/// What the control protocol needs of the daemon.
+class ControlHost {
+public:
+    virtual ~ControlHost() = default;
+    /// The daemon sends the node's output and looks at its deadline after each `Control::handle`.
+    virtual mesh::Node& node() = 0;
+    virtual Facts facts() = 0;
+    /// Applies the configuration file, and gives the keys that changed but need a restart.
+    virtual Result<std::vector<std::string>> reload() = 0;
+    /// A command has stored records: `Store::sync`, then tell the node.
+    virtual Result<> reload_roster() = 0;
+    /// Shuts down as on SIGTERM, once the reply is written.
+    virtual void stop() = 0;
+};
+
+class Control {
+public:
+    /// Called exactly once, with a line that lacks its newline. It must not call back into the node or into this.
+    using Reply = std::function<void(std::string line)>;
+
+    Control(ControlHost& host, const trust::Roster& roster, const crypto::VerifyKey& self);
+
+    /// Replies at once, but to a ping or a trace when it ends. `privileged` is root, or the daemon's own user.
+    void handle(Time now, std::string_view request, bool privileged, Reply reply);
+    /// From `mesh::Host::traced`.
+    void traced(std::uint32_t id, const mesh::Trace& trace);
+    /// The node is being replaced, so its pings and traces will never end: fails them.
+    void abandon_traces();
+
+private:
+    void start_trace(Time now, std::string_view name, bool with_hops, Reply reply);
+
+    ControlHost& host_;
+    const trust::Roster& roster_;
+    crypto::VerifyKey self_;
+    std::map<std::uint32_t, Reply> tracing_;
+    std::uint32_t next_trace_ = 1;
+};
+
+}  // namespace shoal::daemon

@@ -1,0 +1,138 @@
+#include "shoal/os/files.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdio>
+
+#include "shoal/base/text.hpp"
+
+namespace shoal::os {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::unexpected<Error> file_error(std::string_view verb, const fs::path& path, int number = errno) {
+    const bool needs_root = (number == EACCES || number == EPERM) && geteuid() != 0;
+    return fail("cannot {} {}: {}{}", verb, printable(path.native()), std::strerror(number),
+                needs_root ? "; run this as root" : "");
+}
+
+fs::path folder_of(const fs::path& path) {
+    return path.has_parent_path() ? path.parent_path() : ".";
+}
+
+/// A new or removed name is durable only once its folder is flushed too: fsync(2).
+Result<> flush_folder_of(const fs::path& path) {
+    const Descriptor folder(open(folder_of(path).c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    // Some file systems cannot flush a folder, and say EINVAL.
+    if (folder.get() < 0 || (fsync(folder.get()) != 0 && errno != EINVAL)) return file_error("flush", folder_of(path));
+    return {};
+}
+
+bool write_new_file(const fs::path& path, ByteView contents, Access access) {
+    const Descriptor file(open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
+    if (file.get() < 0) return false;
+    // FAT, as on a backup stick, has no modes to set.
+    if (access == Access::everyone && fchmod(file.get(), 0644) != 0 && errno != EPERM) return false;
+    while (!contents.empty()) {
+        const ssize_t count = write(file.get(), contents.data(), contents.size());
+        if (count < 0 && errno != EINTR) return false;
+        if (count > 0) contents = contents.subspan(static_cast<std::size_t>(count));
+    }
+    return fsync(file.get()) == 0;
+}
+
+int rename_without_replacing(const char* from, const char* to) {
+    if (renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0) return 0;
+    // NFS lacks the flag, but link(2) never replaces either.
+    if (errno != EINVAL || link(from, to) != 0) return -1;
+    return unlink(from);
+}
+
+/// The draft has a fixed name, so that what a crash leaves of it is cleared by the next write.
+Result<> write_through_draft(const fs::path& path, ByteView contents, Access access,
+                             int (*publish)(const char*, const char*)) {
+    const fs::path draft = folder_of(path) / ("." + path.filename().native() + ".new");
+    unlink(draft.c_str());
+    if (write_new_file(draft, contents, access) && publish(draft.c_str(), path.c_str()) == 0) {
+        return flush_folder_of(path);
+    }
+    const int number = errno;
+    unlink(draft.c_str());
+    if (number == EEXIST) return fail("{} already exists, and is never overwritten", printable(path.native()));
+    return file_error("write", path, number);
+}
+
+Result<std::optional<Descriptor>> take_lock(const fs::path& path, int operation) {
+    Descriptor file(open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600));
+    if (file.get() < 0) return file_error("lock", path);
+    while (flock(file.get(), operation) != 0) {
+        if (errno == EWOULDBLOCK) return std::nullopt;
+        if (errno != EINTR) return file_error("lock", path);
+    }
+    return file;
+}
+
+}  // namespace
+
+Result<std::optional<Bytes>> read_file(const fs::path& path, std::size_t limit) {
+    const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    if (file.get() < 0 && errno == ENOENT) return std::nullopt;
+    if (file.get() < 0) return file_error("read", path);
+    Bytes contents;
+    std::array<std::uint8_t, 16384> block;
+    while (const ssize_t count = read(file.get(), block.data(), block.size())) {
+        if (count < 0 && errno != EINTR) return file_error("read", path);
+        if (count > 0) contents.insert(contents.end(), block.begin(), block.begin() + count);
+        if (contents.size() > limit) {
+            return fail("cannot read {}: it is larger than {} bytes", printable(path.native()), limit);
+        }
+    }
+    return contents;
+}
+
+bool exists(const fs::path& path) {
+    return access(path.c_str(), F_OK) == 0;
+}
+
+Result<> replace_file(const fs::path& path, ByteView contents, Access access) {
+    return write_through_draft(path, contents, access, std::rename);
+}
+
+Result<> create_file(const fs::path& path, ByteView contents, Access access) {
+    return write_through_draft(path, contents, access, rename_without_replacing);
+}
+
+Result<> remove_file(const fs::path& path) {
+    if (unlink(path.c_str()) == 0) return flush_folder_of(path);
+    if (errno == ENOENT) return {};
+    return file_error("remove", path);
+}
+
+Result<> make_directories(const fs::path& path, Access access) {
+    if (path.empty() || os::exists(path)) return {};
+    if (const auto above = make_directories(path.parent_path(), Access::everyone); !above) return above;
+    const mode_t mode = access == Access::owner ? 0700 : 0755;
+    if (mkdir(path.c_str(), mode) != 0) {
+        if (errno == EEXIST) return {};
+        return file_error("create", path);
+    }
+    if (chmod(path.c_str(), mode) != 0 && errno != EPERM) return file_error("create", path);
+    return flush_folder_of(path);
+}
+
+Result<Descriptor> lock_file(const fs::path& path) {
+    auto lock = take_lock(path, LOCK_EX);
+    if (!lock) return fail(lock);
+    return std::move(**lock);
+}
+
+Result<std::optional<Descriptor>> try_lock_file(const fs::path& path) {
+    return take_lock(path, LOCK_EX | LOCK_NB);
+}
+
+}  // namespace shoal::os
