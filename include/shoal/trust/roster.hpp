@@ -2,6 +2,7 @@
 #pragma once
 
 #include <expected>
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -11,6 +12,8 @@
 #include "shoal/base/error.hpp"
 #include "shoal/base/ip.hpp"
 #include "shoal/crypto/keys.hpp"
+#include "shoal/trust/plan.hpp"
+#include "shoal/trust/record.hpp"
 
 namespace shoal::trust {
 
@@ -21,29 +24,26 @@ inline constexpr std::size_t max_credential = 640;
 struct Identity {
     explicit Identity(const crypto::Key& seed);
 
+    [[nodiscard]] PublicKeys public_keys() const { return {signing.public_key(), dh.public_key()}; }
+
     crypto::SigningKey signing;
     crypto::DhKey dh;
 };
 
-/// Shared by all members. It guards resources, never secrecy or membership.
-struct GateKey {
-    std::uint8_t number = 0;
-    crypto::Secret<16> key;
+enum class Standing : std::uint8_t {
+    unknown,
+    invited,
+    member,
+    displaced,  ///< An earlier record gives its name, address or key to another.
+    revoked,
+    withdrawn,
+    left,
 };
 
-/// How <group, host> maps to IP addresses. Group 0 is never given out.
-struct AddressPlan {
-    Prefix network;
-    Prefix network6;
-
-    [[nodiscard]] Ip ip(Address address) const;
-    [[nodiscard]] Ip ip6(Address address) const;
-    /// Nothing outside the two networks. Fast: it runs for each packet.
-    [[nodiscard]] std::optional<Address> address(const Ip& ip) const;
-};
-
-/// Where each member answers its own name look-ups.
-inline constexpr Address resolver_address{Group{0}, 1};
+/// One word.
+std::string_view to_string(Standing standing);
+/// What it means for this machine, with the next step.
+std::string describe(Standing standing);
 
 struct Member {
     std::string name;
@@ -51,7 +51,8 @@ struct Member {
     Address address;
     crypto::VerifyKey signing_key;
     crypto::DhPublic dh_key;
-    bool revoked = false;
+    bool revoked = false;  ///< Not in good standing, for whatever reason.
+    Serial serial{};
 };
 
 struct Subnet {
@@ -65,8 +66,15 @@ struct Refusal {
     Bytes proof;
 };
 
+/// Records are only ever added, and what they mean does not depend on their order. A copy costs nothing until either
+/// roster changes, and they share the records for good.
 class Roster {
 public:
+    /// From a run of records that holds at least the mesh's settings and a gate key.
+    static Result<Roster> create(const crypto::VerifyKey& authority, ByteView records);
+    /// The same without checking signatures, for records that this machine has checked before.
+    static Result<Roster> restore(const crypto::VerifyKey& authority, ByteView records);
+
     /// The founding authority's key, which is also the mesh's identity.
     [[nodiscard]] const crypto::VerifyKey& authority() const;
     [[nodiscard]] const AddressPlan& plan() const;
@@ -78,21 +86,63 @@ public:
     [[nodiscard]] const Member* find(Address address) const;
     [[nodiscard]] const Member* find(std::string_view name) const;
     [[nodiscard]] const Member* find(const crypto::VerifyKey& key) const;
-    /// Everyone, the revoked included.
+    [[nodiscard]] const Member* find(Serial serial) const;
+    /// By a name that a person typed. The error says what became of it, or suggests another.
+    [[nodiscard]] Result<const Member*> named(std::string_view name) const;
+    [[nodiscard]] Standing standing(const crypto::VerifyKey& key) const;
+    [[nodiscard]] Standing standing(Serial serial) const;
+    /// Everyone, the revoked included, in the order of their admission.
     [[nodiscard]] std::vector<Member> members() const;
+    /// The admissions that are neither used nor withdrawn.
+    [[nodiscard]] std::vector<RecordPointer> invited() const;
     /// The grants in force.
     [[nodiscard]] std::vector<Subnet> subnets() const;
     /// Clashing records, in words.
     [[nodiscard]] std::vector<std::string> warnings() const;
+    /// The next address to give out in a group, which may be new. One that was used before comes last.
+    [[nodiscard]] Result<Address> free_address(std::string_view group) const;
+    /// The greatest version in any record.
+    [[nodiscard]] std::uint64_t latest_version() const;
 
     /// The records that prove this member's membership to anyone who knows the authority.
     [[nodiscard]] Bytes credential(const Member& member) const;
+    /// All that a new member needs for `create`: the settings, the newest gate key and its credential.
+    [[nodiscard]] Bytes welcome(const Member& member) const;
     /// Adds a credential's records, and gives the member that they prove.
     std::expected<const Member*, Refusal> admit(ByteView credential);
-    /// Adds a run of records, and gives the number that were new.
+    /// Adds a run of records, and gives the number that were new. When it fails, it may have added some.
     Result<std::size_t> merge(ByteView records);
-    /// Grows with each change.
+    /// Adds all of another roster of this mesh, without checking signatures again.
+    void absorb(const Roster& other);
+    /// Adds each whole and validly signed record that lies anywhere in damaged data.
+    void salvage(ByteView damaged);
+    /// Grows with each change: it is the number of records.
     [[nodiscard]] std::uint64_t generation() const;
+
+    /// The records in the order of their arrival, in which each follows those that it depends on.
+    [[nodiscard]] std::span<const RecordPointer> log() const;
+    /// The log as one run of records.
+    [[nodiscard]] Bytes encode() const;
+    [[nodiscard]] const std::map<RecordId, RecordPointer>& records() const;
+    /// The exclusive or of all ids.
+    [[nodiscard]] std::uint64_t digest() const;
+    /// A record, after those that are needed to check it.
+    [[nodiscard]] Bytes with_issuers(const Record& record) const;
+
+private:
+    enum class Check : std::uint8_t { signatures, nothing };
+    struct State;
+
+    explicit Roster(const crypto::VerifyKey& authority);
+    static Result<Roster> build(const crypto::VerifyKey& authority, ByteView records, Check check);
+    Result<std::size_t> add_run(ByteView records, Check check);
+    Result<> add_checked(Record record, bool& forged);
+    State& own_state();
+
+    std::shared_ptr<State> state_;
 };
+
+/// The record by which a member ends its own membership.
+Bytes sign_leave(const Identity& identity, const Member& member, const crypto::VerifyKey& mesh);
 
 }  // namespace shoal::trust

@@ -1,0 +1,64 @@
+// The holder of a mesh's authority key: the only one who can change its membership.
+#pragma once
+
+#include <chrono>
+
+#include "shoal/trust/roster.hpp"
+
+namespace shoal::trust {
+
+/// Wall-clock time. Only an invitation's expiry depends on it being right.
+using WallTime = std::chrono::sys_seconds;
+
+struct Founding {
+    Prefix network;
+    std::uint8_t horizon = 3;  ///< In hops; 0 is unlimited.
+};
+
+/// Each change is a new record in `roster`, and a failed one changes nothing. Names are as people type them.
+class Authority {
+public:
+    /// Versions grow by themselves. `now` only helps an authority that was restored from a backup to sort after the
+    /// records that it has not seen.
+    static Result<Authority> found(const crypto::Key& seed, const Founding& founding, Random& random,
+                                   WallTime now = {});
+    /// Fails if the roster is another mesh's.
+    static Result<Authority> resume(const crypto::Key& seed, Roster roster, Random& random, WallTime now = {});
+
+    [[nodiscard]] const Roster& roster() const { return roster_; }
+    /// For adding the records that others have signed.
+    [[nodiscard]] Roster& roster() { return roster_; }
+
+    /// Admitting the same keys under the same name and group again changes nothing.
+    Result<Member> admit(std::string_view name, std::string_view group, const PublicKeys& keys);
+    /// Reserves a name and an address for whichever keys the one-time key accepts.
+    Result<Serial> invite(std::string_view name, std::string_view group, const crypto::VerifyKey& one_time_key,
+                          const Ticket& ticket);
+    Result<> withdraw(std::string_view name);
+    /// Where two members claim the name, this revokes the one that is shut out.
+    Result<Member> revoke(std::string_view name);
+    /// Gives the member a new address, in another group.
+    Result<Member> move(std::string_view name, std::string_view group);
+    Result<> add_subnet(std::string_view name, const Prefix& prefix);
+    Result<> remove_subnet(std::string_view name, const Prefix& prefix);
+    /// Members accept the new gate key and the one before it.
+    Result<> rotate_gate();
+
+private:
+    Authority(const crypto::SigningKey& key, Roster roster, Random& random, WallTime now);
+
+    /// A statement of this kind with a fresh version.
+    Statement draft(Kind kind);
+    /// A draft with a new serial, and with a name and an address that are free.
+    Result<Statement> draft_newcomer(Kind kind, std::string_view name, std::string_view group);
+    Result<> issue(const Statement& statement);
+    Result<> issue_grant(const Member& owner, const Prefix& prefix, bool granted);
+    [[nodiscard]] RecordPointer invitation_of(std::string_view name) const;
+
+    crypto::SigningKey key_;
+    Roster roster_;
+    Random* random_;
+    WallTime now_;
+};
+
+}  // namespace shoal::trust

@@ -1,0 +1,102 @@
+// Signed records: every statement about who is a member, and their encoding.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "shoal/base/error.hpp"
+#include "shoal/base/wire.hpp"
+#include "shoal/crypto/keys.hpp"
+
+namespace shoal::trust {
+
+/// Names one admission for good, whatever becomes of its name and address.
+enum class Serial : std::uint64_t {};
+
+/// Ties a joiner's consent to one invitation.
+using Ticket = crypto::Mac;
+
+/// Shared by all members. It guards resources, never secrecy or membership.
+struct GateKey {
+    std::uint8_t number = 0;
+    crypto::Secret<16> key;
+};
+
+struct PublicKeys {
+    crypto::VerifyKey signing;
+    crypto::DhPublic dh;
+
+    friend bool operator==(const PublicKeys&, const PublicKeys&) = default;
+};
+
+enum class Kind : std::uint8_t {
+    settings = 1,
+    gate = 2,
+    certificate = 3,  ///< Binds keys to a name, a group and an address. A later version moves the member.
+    admission = 4,    ///< Lets a one-time key choose the keys for a name, a group and an address.
+    acceptance = 5,   ///< That choice, signed by the one-time key.
+    revocation = 6,
+    withdrawal = 7,
+    leave = 8,  ///< Signed by the member itself.
+    subnet = 9,
+};
+
+/// What a record says. Each kind uses a few of the fields.
+struct Statement {
+    Kind kind{};
+    std::uint64_t version = 0;  ///< Of two records about one subject, the greater holds.
+    Serial serial{};
+    std::string name;
+    std::string group;
+    Address address;
+    PublicKeys keys;
+    crypto::VerifyKey one_time_key;
+    Ticket ticket{};
+    crypto::Signature consent{};  ///< The joiner's, so that no inviter can enrol another member's key.
+    Prefix network;
+    Prefix network6;
+    std::uint8_t horizon = 0;
+    GateKey gate;
+    Prefix prefix;
+    bool granted = false;
+};
+
+/// The first bytes of the key that signed a record.
+using Issuer = std::array<std::uint8_t, 8>;
+/// Two records with one id are the same record to a roster.
+using RecordId = std::uint64_t;
+
+/// A record goes whole into one message between neighbours.
+inline constexpr std::size_t max_record = 900;
+
+struct Record : Statement {
+    Bytes bytes;  ///< As signed, unknown fields and all.
+    RecordId id = 0;
+    Issuer issuer{};
+    /// False for a later version's kind or essential field: such a record is kept and passed on, but has no effect.
+    bool understood = true;
+
+    /// Takes the next record, without checking its signature. A malformed one fails the reader.
+    static std::optional<Record> read(Reader& reader);
+
+    [[nodiscard]] bool signed_by(const crypto::VerifyKey& key, const crypto::VerifyKey& mesh) const;
+    /// Orders the records about one subject.
+    [[nodiscard]] bool supersedes(const Record& other) const {
+        return std::pair(version, id) > std::pair(other.version, other.id);
+    }
+};
+
+using RecordPointer = std::shared_ptr<const Record>;
+
+Issuer issuer_of(const crypto::VerifyKey& key);
+/// The fields of its kind.
+Bytes encode_fields(const Statement& statement);
+Bytes sign_record(Kind kind, ByteView fields, const crypto::SigningKey& key, const crypto::VerifyKey& mesh);
+Bytes sign_record(const Statement& statement, const crypto::SigningKey& key, const crypto::VerifyKey& mesh);
+/// What a joiner signs as its `consent`.
+Bytes consent_message(const Ticket& ticket, const PublicKeys& keys);
+
+/// The name of a member, a group or a mesh: a DNS label, lowered. The error gives the rule.
+Result<std::string> parse_name(std::string_view text);
+
+}  // namespace shoal::trust

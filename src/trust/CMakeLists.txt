@@ -1,0 +1,1 @@
+shoal_part(trust shoal_crypto)

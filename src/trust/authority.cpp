@@ -1,0 +1,233 @@
+#include "shoal/trust/authority.hpp"
+
+#include <algorithm>
+
+#include "shoal/base/text.hpp"
+
+namespace shoal::trust {
+namespace {
+
+/// A version is a count of seconds and then random bits, so two copies of one authority all but never repeat one.
+constexpr unsigned random_version_bits = 24;
+
+std::uint64_t version_after(std::uint64_t latest, WallTime now, Random& random) {
+    const auto clock = static_cast<std::uint64_t>(std::max<std::int64_t>(0, now.time_since_epoch().count()));
+    const std::uint64_t seconds = std::max((latest >> random_version_bits) + 1, clock);
+    return seconds << random_version_bits | random.below(1U << random_version_bits);
+}
+
+/// A unique local /48, as RFC 4193 has it.
+Prefix random_site(Random& random) {
+    Prefix site{{{0xfd}}, 48};
+    random.fill(std::span(site.ip.bytes).subspan(1, 5));
+    return site;
+}
+
+Result<> check_grantable(const Prefix& prefix, const AddressPlan& plan) {
+    if (prefix != prefix.network()) {
+        return fail("{} is an address inside a network; did you mean {}?", to_string(prefix),
+                    to_string(prefix.network()));
+    }
+    if (plan.network.contains(prefix) || plan.network6.contains(prefix)) {
+        return fail("{} lies inside the mesh's own network, which only members' addresses may use", to_string(prefix));
+    }
+    if (prefix.ip.is_loopback() || prefix.ip.is_link_local() || prefix.ip.is_multicast()) {
+        return fail("{} cannot be routed: it is a loopback, link-local or multicast network", to_string(prefix));
+    }
+    return {};
+}
+
+}  // namespace
+
+Authority::Authority(const crypto::SigningKey& key, Roster roster, Random& random, WallTime now)
+    : key_(key), roster_(std::move(roster)), random_(&random), now_(now) {}
+
+Result<Authority> Authority::found(const crypto::Key& seed, const Founding& founding, Random& random, WallTime now) {
+    const AddressPlan plan{founding.network, random_site(random)};
+    if (const auto usable = plan.check(); !usable) return fail(usable);
+    const crypto::SigningKey key(seed);
+    const std::uint64_t version = version_after(0, now, random);
+    const Statement settings{.kind = Kind::settings,
+                             .version = version,
+                             .network = plan.network,
+                             .network6 = plan.network6,
+                             .horizon = founding.horizon};
+    const Statement gate{.kind = Kind::gate, .version = version, .gate = {1, crypto::Secret<16>::generate(random)}};
+    Writer records;
+    records.bytes(sign_record(settings, key, key.public_key())).bytes(sign_record(gate, key, key.public_key()));
+    auto roster = Roster::create(key.public_key(), records.view());
+    if (!roster) return fail(roster);
+    return Authority(key, std::move(*roster), random, now);
+}
+
+Result<Authority> Authority::resume(const crypto::Key& seed, Roster roster, Random& random, WallTime now) {
+    const crypto::SigningKey key(seed);
+    if (key.public_key() != roster.authority()) return fail("the authority key is that of another mesh");
+    return Authority(key, std::move(roster), random, now);
+}
+
+Statement Authority::draft(Kind kind) {
+    return {.kind = kind, .version = version_after(roster_.latest_version(), now_, *random_)};
+}
+
+Result<> Authority::issue(const Statement& statement) {
+    const auto merged = roster_.merge(sign_record(statement, key_, roster_.authority()));
+    if (!merged) return fail(merged);
+    return {};
+}
+
+RecordPointer Authority::invitation_of(std::string_view name) const {
+    for (const RecordPointer& admission : roster_.invited()) {
+        if (admission->name == name) return admission;
+    }
+    return nullptr;
+}
+
+Result<Statement> Authority::draft_newcomer(Kind kind, std::string_view name, std::string_view group) {
+    const auto label = parse_name(name);
+    if (!label) return fail(label);
+    const auto group_label = parse_name(group);
+    if (!group_label) return fail(group_label);
+    if (roster_.find(*label) != nullptr) {
+        return fail("the name {0} is taken; choose another, or free it with \"shoal revoke {0}\"", *label);
+    }
+    if (invitation_of(*label)) {
+        return fail("the name {0} is taken by an invitation; free it with \"shoal withdraw {0}\"", *label);
+    }
+    const auto address = roster_.free_address(*group_label);
+    if (!address) return fail(address);
+
+    Statement statement = draft(kind);
+    statement.serial = Serial{statement.version};
+    statement.name = *label;
+    statement.group = *group_label;
+    statement.address = *address;
+    return statement;
+}
+
+Result<Member> Authority::admit(std::string_view name, std::string_view group, const PublicKeys& keys) {
+    if (const Member* holder = roster_.find(keys.signing)) {
+        if (holder->name == to_lower(name) && holder->group == to_lower(group) && holder->dh_key == keys.dh) {
+            return *holder;
+        }
+        return fail("that machine is already a member, as {} in the group {}", holder->name, holder->group);
+    }
+    if (const Standing standing = roster_.standing(keys.signing); standing != Standing::unknown) {
+        return fail("that machine's key cannot be used again ({}); there, run \"shoal leave\" and make a new request",
+                    to_string(standing));
+    }
+    auto certificate = draft_newcomer(Kind::certificate, name, group);
+    if (!certificate) return fail(certificate);
+    certificate->keys = keys;
+    if (const auto issued = issue(*certificate); !issued) return fail(issued);
+    return *roster_.find(certificate->serial);
+}
+
+Result<Serial> Authority::invite(std::string_view name, std::string_view group, const crypto::VerifyKey& one_time_key,
+                                 const Ticket& ticket) {
+    auto admission = draft_newcomer(Kind::admission, name, group);
+    if (!admission) return fail(admission);
+    admission->one_time_key = one_time_key;
+    admission->ticket = ticket;
+    if (const auto issued = issue(*admission); !issued) return fail(issued);
+    return admission->serial;
+}
+
+Result<> Authority::withdraw(std::string_view name) {
+    const auto label = parse_name(name);
+    if (!label) return fail(label);
+    if (const RecordPointer admission = invitation_of(*label)) {
+        return issue({.kind = Kind::withdrawal, .serial = admission->serial});
+    }
+    if (roster_.find(*label) != nullptr) return fail("{0} has already joined; run \"shoal revoke {0}\"", *label);
+    return fail("there is no open invitation for {}; \"shoal invitations\" lists them", *label);
+}
+
+Result<Member> Authority::revoke(std::string_view name) {
+    const std::string label = to_lower(name);
+    const std::vector<Member> everyone = roster_.members();
+    const auto displaced = std::ranges::find_if(everyone, [&](const Member& member) {
+        return member.name == label && roster_.standing(member.serial) == Standing::displaced;
+    });
+    const auto found = displaced != everyone.end() ? Result<const Member*>(&*displaced) : roster_.named(name);
+    if (!found && invitation_of(label)) return fail("{0} has not joined yet; run \"shoal withdraw {0}\"", label);
+    if (!found) return fail(found);
+    Member member = **found;
+    if (const auto issued = issue({.kind = Kind::revocation, .serial = member.serial}); !issued) return fail(issued);
+    member.revoked = true;
+    return member;
+}
+
+Result<Member> Authority::move(std::string_view name, std::string_view group) {
+    const auto member = roster_.named(name);
+    if (!member) return fail(member);
+    const auto group_label = parse_name(group);
+    if (!group_label) return fail(group_label);
+    if ((*member)->group == *group_label) return **member;
+    const auto address = roster_.free_address(*group_label);
+    if (!address) return fail(address);
+
+    Statement certificate = draft(Kind::certificate);
+    certificate.serial = (*member)->serial;
+    certificate.name = (*member)->name;
+    certificate.group = *group_label;
+    certificate.address = *address;
+    certificate.keys = {(*member)->signing_key, (*member)->dh_key};
+    // A later version would lose the name to a member that it now shuts out.
+    for (const Member& other : roster_.members()) {
+        if (other.name == certificate.name && roster_.standing(other.serial) == Standing::displaced) {
+            return fail("two members claim the name {0}; first run \"shoal revoke {0}\"", other.name);
+        }
+    }
+    if (const auto issued = issue(certificate); !issued) return fail(issued);
+    const auto moved = roster_.named(name);
+    if (!moved) return fail(moved);
+    return **moved;
+}
+
+Result<> Authority::issue_grant(const Member& owner, const Prefix& prefix, bool granted) {
+    Statement grant = draft(Kind::subnet);
+    grant.serial = owner.serial;
+    grant.prefix = prefix;
+    grant.granted = granted;
+    return issue(grant);
+}
+
+Result<> Authority::add_subnet(std::string_view name, const Prefix& prefix) {
+    const auto member = roster_.named(name);
+    if (!member) return fail(member);
+    if (const auto grantable = check_grantable(prefix, roster_.plan()); !grantable) return grantable;
+    for (const Subnet& subnet : roster_.subnets()) {
+        if (subnet.prefix != prefix) continue;
+        if (subnet.owner == (*member)->address) return {};
+        if (prefix.length == 0) continue;
+        return fail("{0} is routed by {1}; first run \"shoal subnet remove {1} {0}\"", to_string(prefix),
+                    roster_.find(subnet.owner)->name);
+    }
+    return issue_grant(**member, prefix, true);
+}
+
+Result<> Authority::remove_subnet(std::string_view name, const Prefix& prefix) {
+    const auto member = roster_.named(name);
+    if (!member) return fail(member);
+    // A grant that an earlier one overrides is not among the subnets in force, but can be removed too.
+    const Record* newest = nullptr;
+    for (const RecordPointer& record : roster_.log()) {
+        const bool about_it = record->kind == Kind::subnet && record->serial == (*member)->serial;
+        if (about_it && record->prefix == prefix && (!newest || record->supersedes(*newest))) newest = record.get();
+    }
+    if (newest == nullptr || !newest->granted) {
+        return fail("{} does not route {}; \"shoal subnet list\" shows who routes what", (*member)->name,
+                    to_string(prefix));
+    }
+    return issue_grant(**member, prefix, false);
+}
+
+Result<> Authority::rotate_gate() {
+    Statement gate = draft(Kind::gate);
+    gate.gate = {static_cast<std::uint8_t>(roster_.gate_keys().front().number + 1),
+                 crypto::Secret<16>::generate(*random_)};
+    return issue(gate);
+}
+
+}  // namespace shoal::trust

@@ -1,0 +1,182 @@
+#include "directory.hpp"
+
+#include <algorithm>
+
+namespace shoal::trust {
+namespace {
+
+template <typename Index, typename Key>
+const Member* look_up(const Index& index, const Key& key) {
+    const auto found = index.find(key);
+    return found == index.end() ? nullptr : found->second;
+}
+
+Standing standing_after(Kind ending) {
+    if (ending == Kind::revocation) return Standing::revoked;
+    return ending == Kind::withdrawal ? Standing::withdrawn : Standing::left;
+}
+
+void keep_newer(RecordPointer& held, const RecordPointer& record) {
+    if (!held || record->supersedes(*held)) held = record;
+}
+
+}  // namespace
+
+void Directory::add(const RecordPointer& record) {
+    Entry& entry = entries_[record->serial];
+    if (entry.member) {
+        // What this member gives up may be what a displaced one was waiting for.
+        if (has_clashes_) unsettled_ = true;
+        unlist(entry);
+    }
+    file(entry, record);
+    list(record->serial, entry);
+}
+
+void Directory::file(Entry& entry, const RecordPointer& record) {
+    switch (record->kind) {
+    case Kind::certificate:
+    case Kind::admission: {
+        keep_newer(record->kind == Kind::certificate ? entry.certificate : entry.admission, record);
+        GroupIssued& issued = issued_[record->address.group];
+        keep_newer(issued.newest, record);
+        issued.highest_host = std::max(issued.highest_host, record->address.host);
+        break;
+    }
+    case Kind::acceptance: entry.acceptance = record; break;
+    default:
+        if (!entry.ending || record->kind < entry.ending->kind) entry.ending = record;
+    }
+}
+
+void Directory::list(Serial serial, Entry& entry) {
+    const Record* place = entry.place();
+    const Record* keys = entry.certificate ? entry.certificate.get() : entry.acceptance.get();
+    entry.standing = entry.ending ? standing_after(entry.ending->kind) : keys ? Standing::member : Standing::invited;
+    invited_.erase(serial);
+    if (entry.standing == Standing::invited) invited_.insert(serial);
+    if (keys == nullptr || place == nullptr) return;
+
+    Member member{place->name, place->group, place->address, keys->keys.signing, keys->keys.dh, false, serial};
+    const bool clashes = entry.ending ? by_key_.contains(member.signing_key) : !obstacle(member).empty();
+    if (clashes && !entry.ending) entry.standing = Standing::displaced;
+    member.revoked = entry.standing != Standing::member;
+    entry.member = std::make_shared<const Member>(std::move(member));
+    if (clashes) {
+        has_clashes_ = unsettled_ = true;
+        return;
+    }
+
+    const Member* listed = entry.member.get();
+    by_key_[listed->signing_key] = listed;
+    if (entry.ending) return;
+    by_address_[listed->address] = listed;
+    by_name_[listed->name] = listed;
+    GroupInUse& group = groups_[listed->address.group];
+    group = {listed->group, group.members + 1};
+}
+
+void Directory::unlist(const Entry& entry) {
+    const Member& member = *entry.member;
+    if (holder(member.signing_key) == &member) by_key_.erase(member.signing_key);
+    if (entry.standing != Standing::member) return;
+    by_address_.erase(member.address);
+    by_name_.erase(member.name);
+    if (--groups_[member.address.group].members == 0) groups_.erase(member.address.group);
+}
+
+void Directory::settle() {
+    if (!unsettled_) return;
+    by_address_.clear();
+    by_name_.clear();
+    by_key_.clear();
+    groups_.clear();
+    has_clashes_ = false;
+
+    // Those that have ended go first, to take their keys with them.
+    std::vector<std::tuple<bool, std::uint64_t, Serial>> order;
+    for (const auto& [serial, entry] : entries_) {
+        if (entry.member) order.emplace_back(!entry.ending, entry.place()->version, serial);
+    }
+    std::ranges::sort(order);
+    for (const auto& [live, version, serial] : order) list(serial, entries_[serial]);
+    unsettled_ = false;
+}
+
+std::string Directory::obstacle(const Member& member) const {
+    if (const Member* other = holder(member.signing_key)) return fmt::format("the key of {}", other->name);
+    if (const Member* other = find(member.address)) return fmt::format("the address of {}", other->name);
+    if (find(member.name) != nullptr) return "the name of an earlier member";
+    const auto group = groups_.find(member.address.group);
+    if (group == groups_.end() || group->second.name == member.group) return {};
+    return fmt::format("an address in the group {}", group->second.name);
+}
+
+const Directory::Entry* Directory::entry(Serial serial) const {
+    const auto found = entries_.find(serial);
+    return found == entries_.end() ? nullptr : &found->second;
+}
+
+const Member* Directory::find(Address address) const {
+    return look_up(by_address_, address);
+}
+
+const Member* Directory::find(std::string_view name) const {
+    return look_up(by_name_, name);
+}
+
+const Member* Directory::holder(const crypto::VerifyKey& key) const {
+    return look_up(by_key_, key);
+}
+
+std::vector<std::string> Directory::clashes() const {
+    std::vector<std::string> lines;
+    if (!has_clashes_) return lines;
+    for (const auto& [serial, entry] : entries_) {
+        if (entry.standing != Standing::displaced) continue;
+        lines.push_back(fmt::format(
+            "{0} was given {1}, so it is shut out (was the authority restored from an old backup?); run \"shoal "
+            "revoke {0}\" and admit it again",
+            entry.member->name, obstacle(*entry.member)));
+    }
+    return lines;
+}
+
+std::optional<Group> Directory::number_for(std::string_view group, const std::set<Address>& promised,
+                                           const AddressPlan& plan) const {
+    for (const auto& [number, in_use] : groups_) {
+        if (in_use.name == group) return number;
+    }
+    for (const auto& [number, issued] : issued_) {
+        if (issued.newest->group == group && !groups_.contains(number)) return number;
+    }
+    std::optional<Group> emptied;
+    for (std::uint16_t count = 1; count <= plan.max_groups(); ++count) {
+        const Group number{count};
+        if (!issued_.contains(number)) return number;
+        const auto next_promised = promised.lower_bound({number, 0});
+        const bool awaited = next_promised != promised.end() && next_promised->group == number;
+        if (!emptied && !awaited && !groups_.contains(number)) emptied = number;
+    }
+    return emptied;
+}
+
+Result<Address> Directory::free_address(std::string_view group, const AddressPlan& plan) const {
+    std::set<Address> promised;
+    for (const Serial serial : invited_) promised.insert(entry(serial)->admission->address);
+    const auto number = number_for(group, promised, plan);
+    if (!number) {
+        return fail("there is no room for the group {}: the network {} holds {} groups; use one of those", group,
+                    to_string(plan.network), plan.max_groups());
+    }
+    const auto issued = issued_.find(*number);
+    const std::uint16_t highest = issued == issued_.end() ? 0 : issued->second.highest_host;
+    if (highest < plan.max_hosts()) return Address{*number, static_cast<std::uint16_t>(highest + 1)};
+    for (Address address{*number, 1}; address.host <= plan.max_hosts(); ++address.host) {
+        if (find(address) == nullptr && !promised.contains(address)) return address;
+    }
+    return fail("the group {} is full: it holds {} members and invitations; use another group, or revoke a member",
+                group, plan.max_hosts());
+}
+
+}  // namespace shoal::trust

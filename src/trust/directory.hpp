@@ -1,0 +1,73 @@
+// Who holds which name, address and key, given the records about each serial.
+#pragma once
+
+#include <map>
+#include <set>
+#include <unordered_map>
+
+#include "shoal/trust/roster.hpp"
+
+namespace shoal::trust {
+
+/// Where two members claim one name, address, key or group number, the claim with the lower version holds it.
+class Directory {
+public:
+    /// The records in force about one serial.
+    struct Entry {
+        RecordPointer admission;
+        RecordPointer acceptance;
+        RecordPointer certificate;
+        RecordPointer ending;
+        std::shared_ptr<const Member> member;  ///< Once it has keys.
+        Standing standing = Standing::unknown;
+
+        /// The record that gives the name, group and address.
+        [[nodiscard]] const Record* place() const { return certificate ? certificate.get() : admission.get(); }
+    };
+
+    /// Takes a certificate, admission, acceptance, revocation, withdrawal or leave.
+    void add(const RecordPointer& record);
+    /// Judges the clashes that `add` has met. Until then, the standing of members may be out of date.
+    void settle();
+
+    [[nodiscard]] const Entry* entry(Serial serial) const;
+    [[nodiscard]] const std::map<Serial, Entry>& entries() const { return entries_; }
+    [[nodiscard]] const std::set<Serial>& invited() const { return invited_; }
+    [[nodiscard]] const Member* find(Address address) const;
+    [[nodiscard]] const Member* find(std::string_view name) const;
+    /// Also those whose membership has ended, since a key never comes back.
+    [[nodiscard]] const Member* holder(const crypto::VerifyKey& key) const;
+    [[nodiscard]] std::vector<std::string> clashes() const;
+    [[nodiscard]] Result<Address> free_address(std::string_view group, const AddressPlan& plan) const;
+
+private:
+    struct GroupInUse {
+        std::string name;
+        std::size_t members = 0;
+    };
+    struct GroupIssued {
+        RecordPointer newest;
+        std::uint16_t highest_host = 0;
+    };
+
+    void file(Entry& entry, const RecordPointer& record);
+    void list(Serial serial, Entry& entry);
+    void unlist(const Entry& entry);
+    /// Why this member cannot be listed beside those that are, or empty.
+    [[nodiscard]] std::string obstacle(const Member& member) const;
+    [[nodiscard]] std::optional<Group> number_for(std::string_view group, const std::set<Address>& promised,
+                                                  const AddressPlan& plan) const;
+
+    std::map<Serial, Entry> entries_;
+    // These point at the members that the entries share with their copies, so they hold in a copy too.
+    std::unordered_map<Address, const Member*> by_address_;
+    std::unordered_map<std::string_view, const Member*> by_name_;
+    std::map<crypto::VerifyKey, const Member*> by_key_;
+    std::map<Group, GroupInUse> groups_;
+    std::map<Group, GroupIssued> issued_;
+    std::set<Serial> invited_;
+    bool has_clashes_ = false;
+    bool unsettled_ = false;
+};
+
+}  // namespace shoal::trust

@@ -1,0 +1,159 @@
+#include "shoal/trust/reconciler.hpp"
+
+#include <algorithm>
+
+namespace shoal::trust {
+namespace {
+
+/// A revocation must cross a wide and lossy mesh in 3 s, so the first tries come quickly. The later ones back off.
+constexpr Duration announce_wait = 100ms;
+constexpr unsigned quick_announcements = 6;
+constexpr unsigned max_announce_doublings = 6;
+constexpr Duration ignore_for = 1s;
+
+}  // namespace
+
+Reconciler::Reconciler(Roster& roster, Send send) : roster_(roster), send_(std::move(send)) {}
+
+void Reconciler::link_up(Time now, Address neighbour) {
+    Neighbour& state = neighbours_[neighbour];
+    state.acknowledged = roster_.generation();
+    state.introduced = false;
+    state.announcement = 0;
+    state.tries = 0;
+    state.announce_at = never;
+    serve(now, neighbour, state);
+}
+
+void Reconciler::link_down(Address neighbour) {
+    neighbours_.erase(neighbour);
+    if (neighbours_.empty()) deadline_ = never;
+}
+
+bool Reconciler::handle_message(Time now, Address neighbour, ByteView message) {
+    const auto found = neighbours_.find(neighbour);
+    // Its end of the link came up first. It will try again.
+    if (found == neighbours_.end()) return true;
+
+    std::vector<Field> fields;
+    Reader reader(message);
+    while (const auto field = reader.field()) fields.push_back(*field);
+    if (!reader.ok() || std::ranges::any_of(fields, &Field::essential)) return false;
+
+    const std::uint64_t before = roster_.generation();
+    const bool well_formed = std::ranges::all_of(
+        fields, [&](const Field& field) { return handle_field(now, neighbour, found->second, field); });
+    if (roster_.generation() == before) {
+        serve(now, neighbour, found->second);
+    } else {
+        roster_changed(now);
+    }
+    return well_formed;
+}
+
+bool Reconciler::handle_field(Time now, Address from, Neighbour& neighbour, const Field& field) {
+    const RosterMessage type{field.type};
+    if (type < RosterMessage::announce || type > RosterMessage::records) return true;
+    Reader in(field.value);
+    const std::uint32_t number = in.u32();
+    if (!in.ok()) return false;
+
+    const bool compares = type == RosterMessage::compare || type == RosterMessage::split;
+    const bool too_many = compares ? !neighbour.questions.allow(now) : !neighbour.fetches.allow(now);
+    if (too_many || now < neighbour.ignored_until) {
+        ++ignored_;
+        return true;
+    }
+    const auto reply = [&](const std::optional<Bytes>& message) {
+        if (message) send_(from, *message);
+        return message.has_value();
+    };
+
+    switch (type) {
+    case RosterMessage::announce: {
+        const std::uint64_t theirs = in.u64();
+        if (!in.ok()) return false;
+        take_records(now, neighbour, in.rest());
+        if (theirs != roster_.digest()) neighbour.pull.start();
+        return reply(roster_message(RosterMessage::acknowledge, number, Writer().u64(roster_.digest()).view()));
+    }
+    case RosterMessage::acknowledge: {
+        const std::uint64_t theirs = in.u64();
+        if (!in.ok() || neighbour.announcement == 0 || number != neighbour.announcement) return in.ok();
+        // It may not have seen the link go down, and then it announces nothing.
+        if (!neighbour.introduced && theirs != roster_.digest()) neighbour.pull.start();
+        neighbour.introduced = true;
+        neighbour.acknowledged = std::max(neighbour.acknowledged, neighbour.announced);
+        neighbour.announcement = 0;
+        neighbour.tries = 0;
+        neighbour.announce_at = never;
+        return true;
+    }
+    case RosterMessage::compare: return reply(answer_compare(roster_, number, in));
+    case RosterMessage::fetch: return reply(answer_fetch(roster_, number, in));
+    case RosterMessage::split: return neighbour.pull.handle_split(roster_, number, in);
+    case RosterMessage::ids: return neighbour.pull.handle_ids(roster_, number, in);
+    case RosterMessage::records: {
+        const std::uint8_t count = in.u8();
+        if (!in.ok()) return false;
+        take_records(now, neighbour, in.rest());
+        neighbour.pull.handle_fetched(number, count);
+        return true;
+    }
+    }
+    return true;
+}
+
+void Reconciler::take_records(Time now, Neighbour& neighbour, ByteView records) {
+    const bool had_heard_all = neighbour.acknowledged == roster_.generation();
+    if (!roster_.merge(records) && !neighbour.bad_records.allow(now)) neighbour.ignored_until = now + ignore_for;
+    // It needs no news of what it sent.
+    if (had_heard_all) neighbour.acknowledged = roster_.generation();
+}
+
+void Reconciler::announce(Time now, Address to, Neighbour& neighbour) {
+    // A repeat keeps its number, so that a slow acknowledgement of an earlier try still counts.
+    if (neighbour.announcement == 0) {
+        if (++last_announcement_ == 0) ++last_announcement_;
+        neighbour.announcement = last_announcement_;
+        neighbour.announced = roster_.generation();
+    }
+    Writer body;
+    body.u64(roster_.digest());
+    const auto log = roster_.log();
+    for (std::size_t count = log.size(); count > neighbour.acknowledged; --count) {
+        const Bytes run = roster_.with_issuers(*log[count - 1]);
+        if (body.size() + run.size() > max_roster_body) break;
+        body.bytes(run);
+    }
+    send_(to, roster_message(RosterMessage::announce, neighbour.announcement, body.view()));
+
+    const unsigned doublings = std::max(++neighbour.tries, quick_announcements) - quick_announcements;
+    neighbour.announce_at = now + announce_wait * (1U << std::min(doublings, max_announce_doublings));
+}
+
+void Reconciler::serve(Time now, Address to, Neighbour& neighbour) {
+    const bool owed = !neighbour.introduced || neighbour.acknowledged < roster_.generation();
+    if (owed && neighbour.announce_at == never) {
+        neighbour.announce_at = neighbour.pace.allow(now) ? now : now + announce_wait;
+    }
+    if (neighbour.announce_at <= now) announce(now, to, neighbour);
+    for (const Bytes& request : neighbour.pull.poll(now, roster_)) send_(to, request);
+    deadline_ = std::min({deadline_, neighbour.announce_at, neighbour.pull.deadline()});
+}
+
+void Reconciler::roster_changed(Time now) {
+    // News does not wait for the end of a long back-off.
+    for (auto& [address, neighbour] : neighbours_) {
+        if (neighbour.announcement == 0 || neighbour.announced == roster_.generation()) continue;
+        neighbour.announce_at = std::min(neighbour.announce_at, now + announce_wait);
+    }
+    handle_timeout(now);
+}
+
+void Reconciler::handle_timeout(Time now) {
+    deadline_ = never;
+    for (auto& [address, neighbour] : neighbours_) serve(now, address, neighbour);
+}
+
+}  // namespace shoal::trust

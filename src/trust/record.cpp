@@ -1,0 +1,210 @@
+#include "shoal/trust/record.hpp"
+
+#include <utility>
+
+#include "shoal/base/text.hpp"
+#include "shoal/trust/plan.hpp"
+
+namespace shoal::trust {
+namespace {
+
+constexpr std::size_t max_label = 63;
+
+enum class RecordField : std::uint8_t {
+    version = 1,
+    serial = 2,
+    place = 3,
+    keys = 4,
+    one_time_key = 5,
+    consent = 6,
+    settings = 7,
+    gate = 8,
+    subnet = 9,
+};
+constexpr unsigned last_record_field = 9;
+
+template <typename... Fields>
+constexpr unsigned field_set(Fields... fields) {
+    return ((1U << std::to_underlying(fields)) | ...);
+}
+
+struct Layout {
+    unsigned fields = 0;
+    /// The sizes leave room for later fields, yet any credential fits a handshake and any proof one message.
+    std::size_t max_size = max_record;
+};
+
+constexpr Layout layout_of(Kind kind) {
+    using enum RecordField;
+    switch (kind) {
+    case Kind::settings: return {field_set(version, settings)};
+    case Kind::gate: return {field_set(version, gate)};
+    case Kind::certificate: return {field_set(version, serial, place, keys), 640};
+    case Kind::admission: return {field_set(version, serial, place, one_time_key), 384};
+    case Kind::acceptance: return {field_set(serial, keys, consent), 256};
+    case Kind::revocation:
+    case Kind::withdrawal:
+    case Kind::leave: return {field_set(serial), 256};
+    case Kind::subnet: return {field_set(version, serial, subnet)};
+    }
+    return {};
+}
+
+Writer write_record_field(RecordField field, const Statement& from) {
+    Writer out;
+    switch (field) {
+    case RecordField::version: return out.u64(from.version);
+    case RecordField::serial: return out.u64(std::to_underlying(from.serial));
+    case RecordField::place: return out.address(from.address).blob(as_bytes(from.name)).blob(as_bytes(from.group));
+    case RecordField::keys: return out.bytes(from.keys.signing.bytes).bytes(from.keys.dh.bytes);
+    case RecordField::one_time_key: return out.bytes(from.one_time_key.bytes).bytes(from.ticket);
+    case RecordField::consent: return out.bytes(from.consent);
+    case RecordField::settings: return out.prefix(from.network).prefix(from.network6).u8(from.horizon);
+    case RecordField::gate: return out.u8(from.gate.number).bytes(from.gate.key.bytes);
+    case RecordField::subnet: return out.prefix(from.prefix).u8(from.granted ? 1 : 0);
+    }
+    return out;
+}
+
+std::string read_label(Reader& in) {
+    std::string label(as_text(in.blob()));
+    const auto name = parse_name(label);
+    if (!name || *name != label) in.reject();
+    return label;
+}
+
+bool read_record_field(RecordField field, Reader in, Statement& to) {
+    switch (field) {
+    case RecordField::version: to.version = in.u64(); break;
+    case RecordField::serial: to.serial = Serial{in.u64()}; break;
+    case RecordField::place:
+        to.address = in.address();
+        to.name = read_label(in);
+        to.group = read_label(in);
+        if (to.address.group == Group{0} || to.address.host == 0) return false;
+        break;
+    case RecordField::keys: to.keys = {{in.array<32>()}, {in.array<32>()}}; break;
+    case RecordField::one_time_key:
+        to.one_time_key = {in.array<32>()};
+        to.ticket = in.array<16>();
+        break;
+    case RecordField::consent: to.consent = in.array<64>(); break;
+    case RecordField::settings:
+        to.network = in.prefix();
+        to.network6 = in.prefix();
+        to.horizon = in.u8();
+        if (!AddressPlan{to.network, to.network6}.check()) return false;
+        break;
+    case RecordField::gate:
+        to.gate.number = in.u8();
+        to.gate.key.bytes = in.array<16>();
+        break;
+    case RecordField::subnet:
+        to.prefix = in.prefix().network();
+        to.granted = in.u8() != 0;
+        break;
+    }
+    return in.ok() && in.empty();
+}
+
+bool read_record_fields(Reader in, Record& record) {
+    const unsigned wanted = layout_of(record.kind).fields;
+    record.understood = wanted != 0;
+    unsigned seen = 0;
+    while (const auto field = in.field()) {
+        const unsigned bit = field->type <= last_record_field ? wanted & 1U << field->type : 0;
+        if (bit == 0) {
+            if (field->essential()) record.understood = false;
+        } else if ((seen & bit) != 0 || !read_record_field(RecordField{field->type}, Reader(field->value), record)) {
+            return false;
+        }
+        seen |= bit;
+    }
+    return in.ok() && (seen == wanted || !record.understood);
+}
+
+/// The mesh is part of it, so that no record of one mesh holds in another.
+Bytes signed_message(const crypto::VerifyKey& mesh, Kind kind, ByteView issuer_and_fields) {
+    Writer message;
+    message.bytes(as_bytes("shoal record 1")).bytes(mesh.bytes).u8(std::to_underlying(kind));
+    return message.bytes(issuer_and_fields).take();
+}
+
+/// Members sign acceptances and leaves, and could sign any number of variants. Those share an id, so a roster holds
+/// one for each serial.
+RecordId identify(const Record& record) {
+    if (record.kind != Kind::acceptance && record.kind != Kind::leave) {
+        return load_be<RecordId>(crypto::hash({record.bytes}).data());
+    }
+    Writer subject;
+    subject.u8(std::to_underlying(record.kind)).u64(std::to_underlying(record.serial));
+    return load_be<RecordId>(crypto::hash({subject.view()}).data());
+}
+
+}  // namespace
+
+std::optional<Record> Record::read(Reader& reader) {
+    const auto field = reader.field();
+    if (!field) return std::nullopt;
+    constexpr std::size_t frame = sizeof(Issuer) + sizeof(crypto::Signature);
+    if (field->value.size() >= frame && field->value.size() <= max_record) {
+        Record record;
+        record.kind = Kind{field->type};
+        record.bytes = Writer().field(field->type, field->value).take();
+        Reader in(field->value);
+        record.issuer = in.array<sizeof(Issuer)>();
+        const Reader fields(in.bytes(field->value.size() - frame));
+        if (record.bytes.size() <= layout_of(record.kind).max_size && read_record_fields(fields, record)) {
+            record.id = identify(record);
+            return record;
+        }
+    }
+    reader.reject();
+    return std::nullopt;
+}
+
+bool Record::signed_by(const crypto::VerifyKey& key, const crypto::VerifyKey& mesh) const {
+    Reader in(Reader(bytes).field()->value);
+    const ByteView issuer_and_fields = in.bytes(in.remaining() - sizeof(crypto::Signature));
+    return key.verify(signed_message(mesh, kind, issuer_and_fields), in.array<sizeof(crypto::Signature)>());
+}
+
+Issuer issuer_of(const crypto::VerifyKey& key) {
+    return Reader(key.bytes).array<sizeof(Issuer)>();
+}
+
+Bytes encode_fields(const Statement& statement) {
+    Writer fields;
+    for (std::uint8_t type = 1; type <= last_record_field; ++type) {
+        const bool used = (layout_of(statement.kind).fields & 1U << type) != 0;
+        if (used) fields.field(type, write_record_field(RecordField{type}, statement));
+    }
+    return fields.take();
+}
+
+Bytes sign_record(Kind kind, ByteView fields, const crypto::SigningKey& key, const crypto::VerifyKey& mesh) {
+    Writer value;
+    value.bytes(issuer_of(key.public_key())).bytes(fields);
+    value.bytes(key.sign(signed_message(mesh, kind, value.view())));
+    return Writer().field(std::to_underlying(kind), value).take();
+}
+
+Bytes sign_record(const Statement& statement, const crypto::SigningKey& key, const crypto::VerifyKey& mesh) {
+    return sign_record(statement.kind, encode_fields(statement), key, mesh);
+}
+
+Bytes consent_message(const Ticket& ticket, const PublicKeys& keys) {
+    return Writer().bytes(as_bytes("shoal consent 1")).bytes(ticket).bytes(keys.dh.bytes).take();
+}
+
+Result<std::string> parse_name(std::string_view text) {
+    std::string name = to_lower(text);
+    const bool plain = name.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789-") == std::string::npos;
+    if (plain && !name.empty() && name.size() <= max_label && name.front() != '-' && name.back() != '-') return name;
+    return fail(
+        "\"{}\" cannot be a name: a name is a DNS label, 1 to {} letters (a-z), digits and hyphens, with no "
+        "hyphen at either end",
+        printable(text, 80), max_label);
+}
+
+}  // namespace shoal::trust
