@@ -1,10 +1,16 @@
-"""The `lab` fixture: an empty laboratory, cleared away after the test."""
+"""The `lab` fixture, an empty laboratory that is cleared away after the test, and `figure`, for measurements."""
 
 import os
+import statistics
 
 import pytest
 
 from lab import SHOAL, Lab, obstacle
+
+
+def pytest_addoption(parser):
+    parser.addoption("--measure", type=int, default=0, metavar="RUNS",
+                     help="run only the tests that yield figures, that many times, and judge the figures")
 
 
 @pytest.fixture
@@ -17,6 +23,27 @@ def lab():
         assert not laboratory.crashed(), laboratory.logs()
 
 
+@pytest.fixture
+def figure(request):
+    """Records a measurement and its upper limit. It depends on the machine's load, so only --measure judges it."""
+    def record(name, value, target, unit="s"):
+        request.node.user_properties.append(((name, target, unit), value))
+        if request.config.option.measure:
+            assert value <= target, f"{name}: {value:.2f} {unit} misses the target of {target} {unit}"
+
+    return record
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.config.option.measure and "figure" in metafunc.fixturenames:
+        metafunc.parametrize("figure", range(metafunc.config.option.measure), indirect=True)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.option.measure:
+        items[:] = [item for item in items if "figure" in item.fixturenames]
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item):
     """Shows the daemons' logs beside a failure."""
@@ -24,3 +51,16 @@ def pytest_runtest_makereport(item):
     laboratory = getattr(item, "funcargs", {}).get("lab")
     if report.failed and report.when != "teardown" and laboratory:
         report.sections.append(("logs", laboratory.logs()))
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if not config.option.measure:
+        return
+    figures = {}
+    for report in terminalreporter.getreports("passed") + terminalreporter.getreports("failed"):
+        for key, value in report.user_properties:
+            figures.setdefault(tuple(key), []).append(value)
+    terminalreporter.write_line("\n| Figure | Runs | Median | Worst | Target |\n|---|---|---|---|---|")
+    for (name, target, unit), values in sorted(figures.items()):
+        cells = (f"{number:.3g} {unit}" for number in (statistics.median(values), max(values), target))
+        terminalreporter.write_line(f"| {name} | {len(values)} | {' | '.join(cells)} |")

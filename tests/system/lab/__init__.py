@@ -14,10 +14,10 @@ from .host import Host, stop
 from .lab import Lab, obstacle
 from .member import PORT, SHOAL, Member, Mesh
 from .network import Interface, Segment
-from .traffic import Capture, Pinger, Stream, ping, transfer
-from .waiting import PATIENCE, holds, wait_for
+from .traffic import Capture, Pinger, Stream, ping, transfer, udp_listener, udp_sender
+from .waiting import PATIENCE, Stopwatch, holds, wait_for
 
 __all__ = [
     "PATIENCE", "PORT", "SHOAL", "Capture", "Host", "Interface", "Lab", "Member", "Mesh", "Pinger", "Segment",
-    "Stream", "holds", "obstacle", "ping", "stop", "transfer", "wait_for",
+    "Stopwatch", "Stream", "holds", "obstacle", "ping", "stop", "transfer", "udp_listener", "udp_sender", "wait_for",
 ]

@@ -99,6 +99,11 @@ class Lab:
         """Wires each member to the next."""
         return [self.wire(one, other) for one, other in itertools.pairwise(members)]
 
+    def line(self, *names: str, **settings: Any) -> tuple[Mesh, list[Segment]]:
+        """A fixed mesh of new hosts in a chain, not yet started, and its cables."""
+        mesh = self.fixed_mesh(**settings)
+        return mesh, self.chain([mesh.add(host) for host in self.hosts(*names)])
+
     def crashed(self) -> list[Member]:
         """The members whose daemons were ended by a signal that nobody here sent."""
         return [member for mesh in self._meshes for member in mesh.members

@@ -113,6 +113,10 @@ class Member:
         rows = (line.rsplit(" ", 1) for line in self.shoal("metrics").stdout.splitlines() if line[:1] not in "#")
         return {name: float(value) for name, value in rows}
 
+    def count(self, word: str) -> float:
+        """The sum of the metrics that have `word` in their name or labels."""
+        return sum(value for name, value in self.metrics().items() if word in name)
+
     def kernel_count(self, field: str) -> int:
         """A number from /proc/PID/status, such as VmRSS (in KiB) or voluntary_ctxt_switches."""
         rows = dict(line.split(":", 1) for line in Path(f"/proc/{self.pid}/status").read_text().splitlines())

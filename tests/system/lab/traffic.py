@@ -23,6 +23,21 @@ def family(address: str) -> socket.AddressFamily:
     return socket.AF_INET6 if ":" in address else socket.AF_INET
 
 
+def udp_listener(host: Host, address: str, port: int = 0) -> socket.socket:
+    listener = host.socket(family(address), socket.SOCK_DGRAM)
+    listener.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 8 << 20)
+    listener.settimeout(PATIENCE)
+    listener.bind((address, port))
+    return listener
+
+
+def udp_sender(host: Host, listener: socket.socket, source: str = "") -> socket.socket:
+    sender = host.socket(listener.family, socket.SOCK_DGRAM)
+    sender.bind((source, 0))
+    sender.connect(listener.getsockname())
+    return sender
+
+
 def _echo_socket(host: Host, address: str) -> tuple[socket.socket, Callable[[int, bytes], None]]:
     """An ICMP datagram socket, whose checksums and identifier are the kernel's job, and a way to send on it."""
     host.sysctl({"net.ipv4.ping_group_range": f"{os.getegid()} {os.getegid()}"})

@@ -27,3 +27,12 @@ def holds(condition: Callable[[], object], what: str, seconds: float, interval: 
         if not condition():
             raise AssertionError(f"after {elapsed:.1f} s it was no longer so that {what}")
         time.sleep(interval)
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.start = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.start

@@ -1,0 +1,183 @@
+"""Networks behind a member, and exits.
+
+    laptop -- home --+-- gateway --+-- printer        192.168.50.0/24 and 2001:db8:50::/64
+                     +-- site                         stands for the Internet
+"""
+
+import socket
+
+import pytest
+
+from lab import Capture, Pinger, holds, ping, transfer, udp_listener, udp_sender, wait_for
+from lab.network import masquerade
+
+OFFICE, OFFICE6 = "192.168.50.0/24", "2001:db8:50::/64"
+
+
+class World:
+    def __init__(self, lab, **subnets):
+        host, mover, self.home, self.site, self.printer = lab.hosts("gateway", "laptop", "home", "site", "printer")
+        self.internet = lab.lan("203.0.113.0/24", host, self.home, self.site, subnet6="2001:db8:113::/64")
+        self.at_home = lab.lan("192.168.1.0/24", self.home, subnet6="2001:db8:1::/64")
+        masquerade(self.internet[self.home])
+        self.at_home.attach(mover, gateway=self.home)
+        self.site.ip(f"route add 2001:db8:1::/64 via {self.internet[self.home].address6}")
+        self.office = lab.lan(OFFICE, host, subnet6=OFFICE6)
+        self.office.attach(self.printer, gateway=host)
+        host.forward()
+        self.mesh = lab.mesh(discovery={"lan": False})
+        self.gateway = self.mesh.add(host)
+        self.laptop = self.mesh.add(mover, peers=[self.internet[host].address], subnets=subnets)
+
+    def start(self, *grants):
+        self.mesh.start()
+        self.laptop.wait_to_reach(self.gateway)
+        for prefix in grants:
+            self.gateway.shoal("subnet", "add", "gateway", prefix)
+
+    def tunnelled(self, address):
+        return "shoal0" in self.laptop.host.run("ip", "route", "get", address, check=False).stdout
+
+    def wait_for_tunnel(self, address):
+        wait_for(lambda: self.tunnelled(address) and ping(self.laptop.host, address), f"{address} by the overlay")
+
+
+def test_a_granted_prefix_is_routed_once_accepted_and_until_removed(lab):
+    world = World(lab)
+    laptop, printer = world.laptop, world.office[world.printer]
+    world.start(OFFICE, OFFICE6)
+    holds(lambda: not world.tunnelled(printer.address), "the prefix was left alone", 1)
+
+    laptop.configure(subnets={"accept": True})
+    laptop.shoal("reload")
+    for address in printer.address, printer.address6:
+        world.wait_for_tunnel(address)
+        transfer(laptop.host, world.printer, address, 3_000_000)
+    transfer(world.printer, laptop.host, laptop.address, 3_000_000)
+
+    world.gateway.shoal("subnet", "remove", "gateway", OFFICE)
+    wait_for(lambda: not world.tunnelled(printer.address), "the route to go")
+    assert world.tunnelled(printer.address6)
+
+
+def test_the_longest_granted_prefix_wins(lab):
+    """A third member, on the Internet, is granted a part of the office's range."""
+    world = World(lab, accept=True)
+    annex = world.mesh.add(world.site, "annex", peers=[world.internet[world.gateway.host].address])
+    world.site.ip("address add 192.168.50.200/32 dev lo")
+    world.start(OFFICE)
+    world.gateway.shoal("subnet", "add", annex.name, "192.168.50.128/25")
+    world.wait_for_tunnel("192.168.50.200")
+    world.wait_for_tunnel(world.office[world.printer].address)
+
+
+def test_only_granted_sources_come_through(lab):
+    world = World(lab, accept=True)
+    world.start(OFFICE)
+    world.wait_for_tunnel(world.office[world.printer].address)
+    world.printer.ip("address add 192.168.51.2/32 dev lo")
+    with Capture(world.laptop.host, "shoal0") as delivered, Capture(world.gateway.host, "shoal0") as offered:
+        with udp_listener(world.laptop.host, world.laptop.address) as listener:
+            for source in "192.168.51.2", "192.168.50.2":
+                with udp_sender(world.printer, listener, source) as sender:
+                    sender.send(f"from {source}".encode())
+            assert listener.recv(100) == b"from 192.168.50.2"
+    assert offered.saw(b"from 192.168.51.2") and not delivered.saw(b"from 192.168.51.2")
+
+
+def test_tcp_from_a_subnet_is_clamped_to_the_overlays_mtu(lab):
+    world = World(lab, accept=True)
+    world.start(OFFICE)
+    world.wait_for_tunnel(world.office[world.printer].address)
+    with Capture(world.laptop.host, "shoal0") as delivered:
+        transfer(world.printer, world.laptop.host, world.laptop.address, 100_000)
+    syn = next(packet for packet in delivered.incoming if packet[9] == socket.IPPROTO_TCP and packet[33] == 0x02)
+    assert syn[40:42] == b"\x02\x04", "Linux puts the MSS option first"
+    assert int.from_bytes(syn[42:44], "big") == 1360 - 40
+
+
+def test_a_prefix_yields_to_the_same_lan_and_returns_on_leaving(lab):
+    world = World(lab, accept=True)
+    printer = world.office[world.printer].address
+    world.start(OFFICE)
+    world.wait_for_tunnel(printer)
+    world.office.attach(world.laptop.host)
+    wait_for(lambda: not world.tunnelled(printer) and ping(world.laptop.host, printer), "the LAN to be used")
+    world.office.detach(world.laptop.host)
+    world.wait_for_tunnel(printer)
+
+
+def test_doctor_names_missing_forwarding_and_masquerading(lab):
+    world = World(lab)
+    gateway = world.gateway
+    world.start("0.0.0.0/0")
+
+    def complaints():
+        return gateway.shoal("doctor", check=False).stdout
+
+    gateway.host.sysctl({"net.ipv4.ip_forward": 0})
+    assert "net.ipv4.ip_forward" in complaints()
+    gateway.host.forward()
+    assert "net.ipv4.ip_forward" not in complaints()
+    without = complaints()
+    assert "masquerad" in without
+    masquerade_overlay(gateway.host)
+    assert complaints() != without
+
+
+def masquerade_overlay(host):
+    host.nft("""table inet exit {
+        chain leaving {
+            type nat hook postrouting priority srcnat
+            iifname shoal0 masquerade
+        }
+    }""")
+
+
+class TestExit:
+    @pytest.fixture(autouse=True)
+    def through_the_exit(self, lab):
+        self.world = world = World(lab, exit="gateway")
+        self.laptop, self.site = world.laptop, world.internet[world.site]
+        self.laptop.host.sysctl({"net.ipv4.conf.all.rp_filter": 1})
+        masquerade_overlay(world.gateway.host)
+        world.start("0.0.0.0/0", "::/0")
+        world.wait_for_tunnel(self.site.address)
+        world.wait_for_tunnel(self.site.address6)
+
+    def seen_as(self, address):
+        with udp_listener(self.site.host, address) as listener, udp_sender(self.laptop.host, listener) as sender:
+            sender.send(b"who am I?")
+            return listener.recvfrom(100)[1][0]
+
+    def test_all_but_the_lan_goes_through_it_also_with_strict_rp_filter(self):
+        outside = self.world.internet[self.world.gateway.host]
+        assert self.seen_as(self.site.address) == outside.address
+        assert self.seen_as(self.site.address6) == outside.address6
+        transfer(self.laptop.host, self.site.host, self.site.address, 3_000_000)
+        assert not self.world.tunnelled(self.world.at_home[self.world.home].address)
+        self.laptop.stop()
+        self.laptop.start()
+        self.world.wait_for_tunnel(self.site.address)
+
+    def test_nothing_leaks_while_it_is_unreachable(self):
+        self.world.gateway.kill()
+        with Capture(self.site.host) as wire:
+            with Pinger(self.laptop.host, self.site.address) as v4, Pinger(self.laptop.host, self.site.address6) as v6:
+                wait_for(lambda: not self.laptop.links(), "the exit to be given up")
+                holds(lambda: not v4.answered and not v6.answered, "no ping was answered", 2)
+        assert not [packet for packet in wire.incoming if packet[0] == 0x45 and packet[9] == socket.IPPROTO_ICMP]
+        self.world.gateway.start()
+        self.world.wait_for_tunnel(self.site.address)
+
+    def test_its_rules_are_restored_and_then_leave_with_the_daemon(self):
+        host = self.laptop.host
+        for version in "-4", "-6":
+            ours = [line.split(":")[0] for line in host.run("ip", version, "rule").stdout.splitlines()]
+            for priority in set(ours) - {"0", "32766", "32767"}:
+                host.run("ip", version, "rule", "delete", "priority", priority)
+        self.world.wait_for_tunnel(self.site.address)
+        self.world.wait_for_tunnel(self.site.address6)
+        self.laptop.stop()
+        assert len(host.ip("rule").splitlines()) == 3
+        assert self.seen_as(self.site.address) == self.world.internet[self.world.home].address
