@@ -7,7 +7,6 @@ that ran throughout must not have grown.
 import argparse
 import contextlib
 import hashlib
-import itertools
 import random
 import signal
 import socket
@@ -78,7 +77,8 @@ class World:
         self.mesh = lab.mesh(horizon=2, discovery={"lan": False})
         self.members = [self.mesh.add(host, group=f"g{number % 3}", peers=peers) for number, host in enumerate(hosts)]
         self.lasting = self.members[::2]
-        self.faults = [self.kill, self.restart, self.freeze, self.partition, self.lose, self.block_udp, self.move]
+        self.faults: list[Callable[[Member], Undo | None]] = [
+            self.kill, self.restart, self.freeze, self.partition, self.lose, self.block_udp, self.move]
 
     def kill(self, member: Member, how: signal.Signals = signal.SIGKILL) -> Undo | None:
         if member in self.lasting:
@@ -138,7 +138,7 @@ def disturb(world: World, traffic: Traffic, seconds: float, chooser: random.Rand
 
 
 def unreached(members: list[Member], seconds: float) -> list[tuple[Member, Member]]:
-    pairs, watch = list(itertools.permutations(members, 2)), Stopwatch()
+    pairs, watch = [(one, other) for one in members for other in members if one is not other], Stopwatch()
     while pairs and watch.seconds < seconds:
         pairs = [(source, target) for source, target in pairs if watch.seconds > seconds or not source.reaches(target)]
     return pairs

@@ -52,6 +52,10 @@ def build(lab: Lab, graph: Graph) -> Mesh:
     return mesh
 
 
+def first_ping(pair: list[Member]) -> bool:
+    return pair[0].reaches(pair[1], timeout=2)
+
+
 def wire_bytes(members: list[Member]) -> int:
     return sum(count for member in members for name, count in member.host.bytes_sent().items() if name[:3] == "eth")
 
@@ -68,7 +72,7 @@ def run(mesh: Mesh, options: argparse.Namespace) -> bool:
     print(f"Started {len(addresses)} daemons in {watch.seconds:.1f} s", file=sys.stderr)
     time.sleep(max(0, options.settle - watch.seconds))
     with ThreadPoolExecutor(8) as pool:
-        answers = list(pool.map(lambda pair: pair[0].reaches(pair[1], 2), pairs))
+        answers = list(pool.map(first_ping, pairs))
     for (source, target), answered in zip(pairs, answers):
         if not answered:
             print(f"{source} did not reach {target}", file=sys.stderr)

@@ -1,0 +1,84 @@
+# packaging/build fills in the version, from CMakeLists.txt, and the changelog.
+
+# With this, libsodium, fmt and toml++ are built in, as their sonames differ between distributions.
+%bcond_with portable
+
+Name:           shoal
+Version:        @VERSION@
+Release:        1%{?dist}
+Summary:        Mesh VPN with no server
+%if %{with portable}
+License:        MIT AND ISC AND BSD-3-Clause AND BSL-1.0
+Provides:       bundled(fmt)
+Provides:       bundled(libsodium)
+Provides:       bundled(tomlplusplus)
+%else
+License:        MIT AND BSD-3-Clause AND BSL-1.0
+%endif
+Source0:        %{name}-%{version}.tar.gz
+
+BuildRequires:  boost-devel
+BuildRequires:  cmake >= 3.25
+BuildRequires:  cmake(CLI11)
+BuildRequires:  cmake(fmt)
+BuildRequires:  cmake(nlohmann_json)
+BuildRequires:  cmake(tomlplusplus)
+BuildRequires:  gcc-c++ >= 12
+BuildRequires:  pkgconfig(libmnl)
+BuildRequires:  pkgconfig(libsodium)
+BuildRequires:  pkgconfig(libsystemd)
+BuildRequires:  systemd-rpm-macros
+
+%description
+Shoal joins machines into one encrypted IP network. Members find each other
+on a LAN or through any member that they can reach, pass through NAT routers,
+relay for each other without being able to read what they relay, and route
+around failures. A machine joins by pasting one invitation.
+
+%prep
+%autosetup
+
+%build
+%cmake -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DSHOAL_UNIT_DIR=%{_unitdir} \
+       -DCMAKE_INSTALL_DOCDIR=%{_docdir}/%{name} -DSHOAL_PORTABLE=%{with portable}
+%cmake_build --target shoal
+
+%install
+%cmake_install
+
+%check
+%{buildroot}%{_bindir}/shoal --version | grep -F %{version}
+
+%post
+%systemd_post shoal.service
+
+%preun
+%systemd_preun shoal.service
+if [ $1 -eq 0 ] && [ -d /run/systemd/system ]; then
+    systemctl stop 'shoal@*.service' || :
+fi
+
+%postun
+%systemd_postun_with_restart shoal.service
+if [ $1 -ge 1 ] && [ -d /run/systemd/system ]; then
+    systemctl try-restart 'shoal@*.service' || :
+fi
+
+%files
+%license LICENSE
+%doc %{_docdir}/%{name}
+%{_bindir}/shoal
+%{_unitdir}/shoal.service
+%{_unitdir}/shoal@.service
+%{_mandir}/man1/shoal.1*
+%{_mandir}/man5/shoal.toml.5*
+%{_datadir}/bash-completion/completions/shoal
+%{_datadir}/fish/vendor_completions.d/shoal.fish
+%{_datadir}/zsh/site-functions/_shoal
+%{_prefix}/lib/firewalld/services/shoal.xml
+%{_prefix}/lib/NetworkManager/conf.d/50-shoal.conf
+%config(noreplace) %{_sysconfdir}/ufw/applications.d/shoal
+
+%changelog
+* @DAY@ @MAINTAINER@ - @VERSION@-1
+- Built from commit @COMMIT@.
