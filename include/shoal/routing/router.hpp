@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -9,6 +10,7 @@
 #include "shoal/base/bytes.hpp"
 #include "shoal/base/random.hpp"
 #include "shoal/base/time.hpp"
+#include "shoal/routing/settings.hpp"
 
 namespace shoal::routing {
 
@@ -17,19 +19,17 @@ inline constexpr std::size_t max_message = 960;
 
 using Signature = std::array<std::uint8_t, 64>;
 
-enum class Metric : std::uint8_t { hops, latency, bandwidth };
-enum class Table : std::uint8_t { scope, drifter, landmark };
+/// Where the draft profile sends what is meant for every neighbour. The default profile never uses it.
+inline constexpr Address everyone = Address::unpack(0xffffffff);
 
-struct Settings {
-    std::uint8_t horizon = 3;  ///< In hops; 0 is unlimited.
-    Metric metric = Metric::latency;
-};
+enum class Table : std::uint8_t { scope, drifter, landmark };
 
 /// What the owner has measured of a link. It may jitter: the router steps and damps it.
 struct LinkQuality {
     Duration round_trip{};
     std::uint8_t loss_percent = 0;
     std::uint32_t bandwidth_kbit = 0;  ///< As declared; 0 is unknown.
+    std::uint32_t fixed_cost = 0;      ///< Stands in for the metric's price, unless it is 0.
 };
 
 struct NextHop {
@@ -53,6 +53,23 @@ struct KnownLink {
     LinkQuality quality;
 };
 
+/// What was refused or repeated, by reason.
+struct Counters {
+    std::uint64_t malformed = 0;
+    std::uint64_t bad_signatures = 0;
+    std::uint64_t unknown_signers = 0;
+    std::uint64_t retransmissions = 0;
+    std::uint64_t links_damped = 0;
+    std::uint64_t neighbours_full = 0;
+    std::uint64_t flap_history_full = 0;
+    std::uint64_t backlog_full = 0;
+    std::uint64_t missed_signers_full = 0;
+    std::uint64_t topology_full = 0;
+    std::uint64_t landmarks_full = 0;
+    std::uint64_t sources_full = 0;
+    std::uint64_t drifters_full = 0;
+};
+
 /// What a router needs of the member that runs it. None of these calls back into the router.
 class Host {
 public:
@@ -70,6 +87,9 @@ public:
 class Router {
 public:
     Router(Address self, const Settings& settings, Host& host, Random& random, Time now);
+    Router(Router&&) noexcept;
+    Router& operator=(Router&&) noexcept;
+    ~Router();
 
     /// One end may see a link go down and up while the other notices nothing.
     void link_up(Time now, Address neighbour, const LinkQuality& quality);
@@ -98,6 +118,11 @@ public:
     [[nodiscard]] std::optional<Address> landmark(Group group) const;
     /// Another running copy of this member's key has been heard lately.
     [[nodiscard]] bool twin_detected(Time now) const;
+    [[nodiscard]] const Counters& counters() const;
+
+private:
+    struct Parts;
+    std::unique_ptr<Parts> parts_;
 };
 
 }  // namespace shoal::routing

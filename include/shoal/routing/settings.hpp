@@ -1,0 +1,49 @@
+// What can be tuned in the routing. The defaults are the daemon's.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "shoal/base/time.hpp"
+
+namespace shoal::routing {
+
+enum class Metric : std::uint8_t { hops, latency, bandwidth };
+
+enum class Profile : std::uint8_t {
+    quiet,  ///< Sends each change once, with acknowledgement, and nothing at rest.
+    draft,  ///< Broadcasts on the drafts' timers, and notices a dead link by its silence.
+};
+
+/// A ring of the fisheye in the draft profile.
+struct Scope {
+    std::uint8_t radius = 0;  ///< In hops. The last scope reaches to the horizon whatever this says.
+    Duration period{};
+};
+
+struct Settings {
+    std::uint8_t horizon = 3;  ///< In hops; 0 is unlimited, and then there are no landmarks.
+    Metric metric = Metric::latency;
+    Profile profile = Profile::quiet;
+
+    /// Quiet profile: a record from `hops` away waits min(hold * hops^alpha, max_hold) before it is passed on.
+    Duration hold = 50ms;
+    double alpha = 1;
+    Duration max_hold = 2s;
+
+    /// Draft profile, innermost first and never empty (FSR section 10).
+    std::vector<Scope> scopes{{.radius = 2, .period = 5s}, {.period = 15s}};
+    Duration neighbour_timeout = 15s;
+
+    std::uint32_t threshold = 3;  ///< LANMAR's T: a member of less weight is slower to claim.
+    double hysteresis = 2;        ///< LANMAR's S: a challenger needs more than this times the landmark's weight.
+    /// The unit of every wait in an election. It must outlast a round trip from a member to its landmark.
+    Duration election_wait = 400ms;
+
+    /// The drafts' timers.
+    static Settings draft(std::uint8_t horizon) {
+        return {.horizon = horizon, .metric = Metric::hops, .profile = Profile::draft, .election_wait = 10s};
+    }
+};
+
+}  // namespace shoal::routing

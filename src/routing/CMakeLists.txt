@@ -1,0 +1,1 @@
+shoal_part(routing shoal_base)

@@ -1,0 +1,32 @@
+// What every table of one router shares.
+#pragma once
+
+#include "shoal/routing/router.hpp"
+
+namespace shoal::routing {
+
+struct Context {
+    Address self;
+    Settings settings;
+    Host& host;
+    Random& random;
+    Counters counters;
+
+    [[nodiscard]] bool draft() const { return settings.profile == Profile::draft; }
+};
+
+/// The draft profile drops what it has not heard again for this many periods (FSR section 7.3.1).
+inline constexpr int stale_periods = 3;
+
+inline Duration scaled(Duration duration, double factor) {
+    return std::chrono::duration_cast<Duration>(duration * factor);
+}
+
+/// True once `due` has come. Until then it makes sure that `deadline` is no later.
+inline bool reached(Time now, Time due, Time& deadline) {
+    if (due <= now) return true;
+    deadline = std::min(deadline, due);
+    return false;
+}
+
+}  // namespace shoal::routing

@@ -1,0 +1,219 @@
+#include "fisheye.hpp"
+
+#include <cmath>
+#include <utility>
+
+namespace shoal::routing {
+namespace {
+
+/// News of a lost link is held for this fraction of the usual time, as packets are being lost meanwhile.
+constexpr int lost_link_haste = 10;
+/// A record that has been about for longer than its hold and this has probably reached a neighbour by another way. It
+/// is named in a summary, and sent only if asked for.
+constexpr Duration fresh_time = 1s;
+/// A member that leaves the scope often comes back unchanged.
+constexpr Duration outside_lifetime = 3min;
+
+}  // namespace
+
+bool Fisheye::compare(Neighbour& from, Address origin, std::uint8_t index, Version version) {
+    Part* part = topology_.find(origin, index);
+    const bool own = origin == context_.self;
+    if (part == nullptr) return !own;
+    if (version == part->version) {
+        part->has.insert(from.slot);
+        part->gave.insert(from.slot);
+        return false;
+    }
+    if (own ? version.sequence >= part->version.sequence : version > part->version) return true;
+    part->wants.insert(from.slot);
+    part->need_to_send = true;
+    rescan();
+    return false;
+}
+
+void Fisheye::handle(Time now, Neighbour& from, const Record& record) {
+    if (!compare(from, record.origin, record.part, record.version)) return;
+    const auto links = parse_links(record);
+    if (!links || !topology_.has_room_for(record.origin)) {
+        ++(links ? context_.counters.topology_full : context_.counters.malformed);
+        return;
+    }
+    if (!signer_.check(from, Statement::record, record.origin, record.bytes)) return;
+    if (record.origin == context_.self) {
+        signer_.overtaken(now, record.version.sequence);
+        return;
+    }
+    for (const Address lost : topology_.store(now, record, *links)) {
+        Neighbour* neighbour = neighbours_.find(lost);
+        if (neighbour != nullptr && neighbour->suspicion.allow(now)) context_.host.suspect(lost);
+    }
+    compare(from, record.origin, record.part, record.version);
+    rescan();
+}
+
+void Fisheye::handle(Time /*now*/, Neighbour& from, const Summary& summary) {
+    if (!compare(from, summary.origin, summary.part, summary.version)) return;
+    from.channel.put(RecordRequest{summary.origin, summary.part});
+}
+
+void Fisheye::handle(Time /*now*/, Neighbour& from, const RecordRequest& request) {
+    if (Part* part = topology_.find(request.origin, request.part)) part->wants.insert(from.slot);
+    rescan();
+}
+
+void Fisheye::handle(Time /*now*/, Neighbour& from, const Lack& lack) {
+    const auto found = topology_.origins().find(lack.signer);
+    if (found == topology_.origins().end()) return;
+    for (Part& part : found->second.parts) {
+        part.has.erase(from.slot);
+        part.gave.erase(from.slot);
+    }
+    rescan();
+}
+
+void Fisheye::forget(Slot slot) {
+    for (auto& [address, origin] : topology_.origins()) {
+        for (Part& part : origin.parts) {
+            for (SlotSet* set : {&part.has, &part.wants, &part.gave}) set->erase(slot);
+        }
+    }
+    rescan();
+}
+
+void Fisheye::drop(Address address) {
+    const Origin* origin = std::as_const(topology_).find(address);
+    if (origin == nullptr) return;
+    SlotSet believers;
+    for (const Part& part : origin->parts) (believers |= part.has) |= part.gave;
+    if (!context_.draft()) believers.for_each([&](Slot slot) { neighbours_.at(slot).channel.put(Lack{address}); });
+    topology_.erase(address);
+}
+
+void Fisheye::links_changed(Time now, bool lost) {
+    const Duration gap = context_.settings.hold / (lost ? lost_link_haste : 1);
+    originate_at_ = std::min(originate_at_, std::max(now, originated_ + gap));
+}
+
+void Fisheye::originate_if_due(Time now, Time& deadline) {
+    if (reached(now, originate_at_, deadline)) originate(now, false);
+}
+
+void Fisheye::originate(Time now, bool all) {
+    // A link stays in the part of its slot, and the parts never get fewer, so one change touches one part.
+    std::vector<std::vector<ListedLink>> parts(std::max<std::size_t>(topology_.self().parts.size(), 1));
+    for (const Neighbour& neighbour : neighbours_.all()) {
+        if (!neighbour.listed()) continue;
+        const std::size_t index = neighbour.slot / links_per_part;
+        if (index >= parts.size()) parts.resize(index + 1);
+        parts[index].push_back({neighbour.address, neighbour.cost, neighbour.price.quality()});
+    }
+    const auto count = static_cast<std::uint8_t>(parts.size());
+    for (std::uint8_t index = 0; index < count; ++index) {
+        const Bytes fields = link_fields(parts[index]);
+        const Part* old = topology_.find(context_.self, index);
+        const bool unchanged = old != nullptr && std::ranges::equal(old->record().fields, fields) &&
+                               (index > 0 || old->record().parts == count);
+        if (unchanged && !all) continue;
+        const Bytes bytes =
+            signer_.sign(Statement::record, record_body(context_.self, index, count, signer_.next_sequence(), fields));
+        topology_.store(now, *parse_record(bytes), parts[index]);
+        originated_ = now;
+    }
+    originate_at_ = never;
+    rescan();
+}
+
+Duration Fisheye::hold(const Position& position, const Part& part) const {
+    if (position.hops == 0) return 0s;  // This member's own changes waited before they were signed.
+    const Settings& settings = context_.settings;
+    const double held = to_seconds(settings.hold) * std::pow(position.hops, settings.alpha);
+    return scaled(1s, std::min(held, to_seconds(settings.max_hold)) / (part.lost_link ? lost_link_haste : 1));
+}
+
+void Fisheye::pass_on_part(Time now, const Origin& origin, Part& part, const SlotSet& audience) {
+    const Position& position = origin.position;
+    SlotSet owed = part.wants;
+    bool fresh = false;
+    if (scope_.passes_on(position)) {
+        const SlotSet further = audience - part.has - position.informed;
+        const Duration held = further.empty() ? 0s : hold(position, part);
+        if (part.held_since == never || reached(now, part.held_since + held, scan_at_)) {
+            owed |= further;
+            fresh = now < part.heard + held + fresh_time;
+            part.held_since = never;
+            part.lost_link = false;
+        }
+    }
+    // Those who gave an earlier version lie towards the origin, and normally hear first. If they have not, this version
+    // may be from before the origin restarted, and must find its way back so that the origin can jump past it.
+    const SlotSet behind = part.gave - part.has;
+    if (!behind.empty() && reached(now, part.heard + (position.in_scope() ? fresh_time : 0s), scan_at_)) owed |= behind;
+
+    owed.for_each([&](Slot slot) {
+        Channel& channel = neighbours_.at(slot).channel;
+        if (!channel.has_room()) {
+            stalled_ = true;
+            return;
+        }
+        const Record record = part.record();
+        const bool whole = fresh || part.wants.contains(slot);
+        channel.put(whole ? Item(record) : Summary{record.origin, record.part, record.version});
+        part.has.insert(slot);
+        part.wants.erase(slot);
+        part.gave.erase(slot);
+    });
+}
+
+void Fisheye::pass_on(Time now, Time& deadline) {
+    if (!stalled_ && !reached(now, scan_at_, deadline)) return;
+    scan_at_ = never;
+    stalled_ = false;
+    SlotSet audience;
+    for (const Neighbour& neighbour : neighbours_.all()) {
+        if (neighbour.usable() && neighbour.channel.open()) audience.insert(neighbour.slot);
+    }
+    const auto pass_on_origin = [&](Origin& origin) {
+        for (Part& part : origin.parts) {
+            if (!part.bytes.empty()) pass_on_part(now, origin, part, audience);
+        }
+    };
+    pass_on_origin(topology_.self());  // First, as nothing else is of use to a neighbour without it.
+
+    std::vector<Address> expired;
+    for (auto& [address, origin] : topology_.origins()) {
+        const Time since = origin.position.outside_since;
+        if (since != never && reached(now, since + outside_lifetime, scan_at_)) {
+            expired.push_back(address);
+        } else if (address != context_.self) {
+            pass_on_origin(origin);
+        }
+    }
+    for (const Address address : expired) drop(address);
+    deadline = std::min(deadline, scan_at_);
+}
+
+std::size_t Fisheye::scope_of(const Position& position) const {
+    const std::vector<Scope>& scopes = context_.settings.scopes;
+    std::size_t index = 0;
+    while (index + 1 < scopes.size() && position.hops > scopes[index].radius) ++index;
+    return index;
+}
+
+void Fisheye::broadcast(Time now, std::size_t scope) {
+    const Duration lifetime = stale_periods * context_.settings.scopes[scope].period;
+    std::vector<Address> stale;
+    for (auto& [address, origin] : topology_.origins()) {
+        if (scope_of(origin.position) != scope || origin.parts.empty()) continue;
+        if (now - std::ranges::max_element(origin.parts, {}, &Part::heard)->heard > lifetime) {
+            stale.push_back(address);
+        } else if (context_.settings.horizon == 0 || scope_.passes_on(origin.position)) {
+            for (Part& part : origin.parts) {
+                if (std::exchange(part.need_to_send, false)) neighbours_.broadcast().put(part.record());
+            }
+        }
+    }
+    for (const Address address : stale) drop(address);
+}
+
+}  // namespace shoal::routing

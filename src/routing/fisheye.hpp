@@ -1,0 +1,55 @@
+// The exchange of records (FSR section 7.3): originating this member's, taking in others', and passing them on.
+#pragma once
+
+#include "scope.hpp"
+#include "signer.hpp"
+
+namespace shoal::routing {
+
+class Fisheye {
+public:
+    Fisheye(Context& context, TopologyTable& topology, const ScopeTable& scope, NeighbourList& neighbours,
+            Signer& signer)
+        : context_(context), topology_(topology), scope_(scope), neighbours_(neighbours), signer_(signer) {}
+
+    void handle(Time now, Neighbour& from, const Record& record);
+    void handle(Time now, Neighbour& from, const Summary& summary);
+    void handle(Time now, Neighbour& from, const RecordRequest& request);
+    void handle(Time now, Neighbour& from, const Lack& lack);
+    /// The session with this neighbour has ended.
+    void forget(Slot slot);
+    /// Drops a record, and says so to the neighbours that believe it is held.
+    void drop(Address address);
+
+    void links_changed(Time now, bool lost);
+    /// Signs the parts of this member's record that have changed, or all of them.
+    void originate(Time now, bool all);
+    /// Distances have changed, and with them what each neighbour is owed.
+    void rescan() { scan_at_ = long_ago; }
+
+    /// Quiet profile.
+    void originate_if_due(Time now, Time& deadline);
+    void pass_on(Time now, Time& deadline);
+    /// Draft profile: it is this scope's turn.
+    void broadcast(Time now, std::size_t scope);
+
+private:
+    /// Compares a version that a neighbour has shown with the one held. True if the neighbour's is of interest.
+    bool compare(Neighbour& from, Address origin, std::uint8_t index, Version version);
+    [[nodiscard]] Duration hold(const Position& position, const Part& part) const;
+    void pass_on_part(Time now, const Origin& origin, Part& part, const SlotSet& audience);
+    [[nodiscard]] std::size_t scope_of(const Position& position) const;
+
+    Context& context_;
+    TopologyTable& topology_;
+    const ScopeTable& scope_;
+    NeighbourList& neighbours_;
+    Signer& signer_;
+
+    Time originate_at_ = never;
+    Time originated_ = long_ago;
+    Time scan_at_ = never;
+    bool stalled_ = false;  ///< Something is owed to a neighbour whose channel was full.
+};
+
+}  // namespace shoal::routing

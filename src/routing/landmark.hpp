@@ -1,0 +1,126 @@
+// The landmark distance vector (LANMAR section 5.1.2), kept free of loops by Babel's feasibility rule (RFC 8966).
+#pragma once
+
+#include <map>
+#include <memory>
+
+#include "signer.hpp"
+
+namespace shoal::routing {
+
+class LandmarkVector {
+public:
+    LandmarkVector(Context& context, NeighbourList& neighbours, Signer& signer)
+        : context_(context), neighbours_(neighbours), signer_(signer) {}
+
+    void handle(Time now, Neighbour& from, const LandmarkUpdate& update);
+    void handle(Time now, Neighbour& from, const LandmarkDistance& update);
+    void handle(Time now, Neighbour& from, const SequenceRequest& request);
+    void handle(Time now, Neighbour& from, const Lack& lack);
+    /// The session with this neighbour has ended.
+    void forget(Slot slot);
+    /// Drops the claims of a member whose key no longer counts.
+    void drop(Address member);
+    void links_changed();
+
+    /// Signs this member's claim under the next sequence number. It lapses when there is a route to a better one.
+    void claim(Time now, Claim claim);
+    void resign();
+    /// Chooses routes again wherever something has changed. Adds to `moved` each group whose next hop is new.
+    void select(std::vector<Group>& moved);
+
+    /// Quiet profile.
+    void renew_if_asked(Time now, Time& deadline);
+    void advertise(Time now, Time& deadline);
+    /// Draft profile, once a period.
+    void renew_and_expire(Time now, Duration lifetime);
+    void broadcast();
+
+    /// The best claim to which there is a route; null if there is none.
+    [[nodiscard]] const Claim* landmark(Group group) const;
+    /// Null for a group that has no landmark, or whose landmark is this member.
+    [[nodiscard]] Neighbour* next_hop(Group group) const;
+    /// A neighbour has a route that this member may not take until the landmark renews its claim.
+    [[nodiscard]] bool starved(Group group) const;
+    void list(std::vector<Route>& routes) const;
+
+private:
+    struct SignedClaim : Claim {
+        Bytes bytes;
+        bool checked = false;  ///< A signature is checked only when its claim is about to be used.
+    };
+    using ClaimRef = std::shared_ptr<SignedClaim>;
+
+    /// A retraction keeps the claim, so that it need not be sent again.
+    struct Advert {
+        ClaimRef claim;
+        Distance distance;
+
+        [[nodiscard]] bool live() const { return claim != nullptr && distance.finite(); }
+        [[nodiscard]] bool better_than(const Advert& other) const;
+    };
+
+    /// What has passed between this member and one neighbour about one group.
+    struct Exchange {
+        Advert heard;
+        Advert told;
+        Time heard_at{};
+        Sequence wanted{};  ///< By the neighbour, for the claim that it was told; 0 if it waits for none.
+        Sequence asked{};   ///< Of the neighbour, for the claim that was heard.
+        bool repeat = false;
+    };
+
+    /// Babel's source table entry: the best that this member has had of one claim.
+    struct Source {
+        Address landmark;
+        std::uint32_t id = 0;
+        Sequence sequence{};
+        Cost cost{};
+    };
+
+    struct Entry {
+        Group group{};
+        std::vector<Exchange> exchanges;  ///< By slot.
+        std::vector<Source> sources;      ///< The one used last is last.
+        Advert route;
+        std::optional<Slot> via;
+        std::optional<Slot> blocked;  ///< The neighbour with the best route, if that one is not feasible.
+        bool to_select = false;
+        bool to_advertise = false;
+        bool held = false;
+
+        [[nodiscard]] const Source* source(const Claim& claim) const;
+    };
+
+    [[nodiscard]] const Entry* find(Group group) const;
+    Entry* find(Group group);
+    Entry& entry_for(Group group);
+    Exchange& exchange(Entry& entry, Slot slot);
+    void hear(Time now, Entry& entry, Slot slot, Advert advert);
+    void touch(Entry& entry);
+
+    [[nodiscard]] bool feasible(const Entry& entry, Slot slot) const;
+    /// False if the best claim's signature did not hold, and the choice must be made again.
+    bool try_select(Entry& entry);
+    void note_source(Entry& entry);
+
+    void request(Entry& entry, Slot slot, Sequence at_least);
+    void send_requests(Entry& entry);
+    /// False if something is left to tell.
+    bool tell(Entry& entry, Neighbour& neighbour, bool hold_over);
+
+    Context& context_;
+    NeighbourList& neighbours_;
+    Signer& signer_;
+    std::map<Group, Entry> entries_;
+    std::vector<Entry*> to_select_;
+    std::vector<Entry*> to_advertise_;
+    std::vector<Entry*> held_;
+    Time advertised_ = long_ago;
+
+    ClaimRef own_;
+    Time renewed_ = long_ago;
+    bool renewal_wanted_ = false;
+};
+
+}  // namespace shoal::routing

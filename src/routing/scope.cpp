@@ -1,0 +1,119 @@
+#include "scope.hpp"
+
+#include <utility>
+
+namespace shoal::routing {
+
+std::uint32_t ScopeTable::horizon() const {
+    return context_.settings.horizon == 0 ? max_hops : context_.settings.horizon;
+}
+
+void ScopeTable::survey(Time now) {
+    for (auto& [address, origin] : topology_.origins()) {
+        origin.position.hops = Position::outside;
+        origin.position.route = {};
+        origin.position.closer.clear();
+    }
+    topology_.self().position.hops = 0;
+    topology_.self().position.route = {Cost{0}, 0};
+
+    std::vector<Origin*> reached = first_hops();
+    find_routes(reached);
+    count_hops(reached);
+    if (!context_.draft()) find_informed(reached);
+
+    weight_ = 0;
+    for (auto& [address, origin] : topology_.origins()) {
+        Position& position = origin.position;
+        position.outside_since = position.in_scope() ? never : std::min(position.outside_since, now);
+        if (position.in_scope() && address.group == context_.self.group && !reached.empty()) ++weight_;
+    }
+}
+
+/// The neighbour list has the last word on this member's own links, so a lost one is avoided before it is announced.
+std::vector<Origin*> ScopeTable::first_hops() {
+    std::vector<Origin*> result;
+    for (const Edge& edge : topology_.self().edges) {
+        const Neighbour* neighbour = neighbours_.find(edge.to);
+        if (edge.peer == nullptr || neighbour == nullptr || !neighbour->usable()) continue;
+        Position& position = edge.peer->position;
+        position.hops = 1;
+        position.route = {edge.cost, 1};
+        position.via = edge.to;
+        position.closer.insert(neighbour->slot);
+        result.push_back(edge.peer);
+    }
+    return result;
+}
+
+/// Breadth first, which leaves `reached` in order of hops.
+void ScopeTable::count_hops(std::vector<Origin*>& reached) const {
+    for (std::size_t i = 0; i < reached.size() && passes_on(reached[i]->position); ++i) {
+        const Position& from = reached[i]->position;
+        for (const Edge& edge : reached[i]->edges) {
+            if (edge.peer == nullptr || edge.peer->position.hops <= from.hops) continue;
+            Position& to = edge.peer->position;
+            if (!to.in_scope()) reached.push_back(edge.peer);
+            to.hops = from.hops + 1;
+            to.closer |= from.closer;
+        }
+    }
+}
+
+void ScopeTable::find_informed(std::span<Origin* const> reached) const {
+    for (Origin* origin : reached) {
+        Position& position = origin->position;
+        if (!passes_on(position)) break;
+        position.informed = position.closer;
+        for (const Edge& edge : origin->edges) {
+            if (edge.peer == nullptr) continue;
+            const Position& other = edge.peer->position;
+            if (other.hops == position.hops) position.informed |= other.closer;
+            if (other.hops < position.hops) position.informed |= other.informed;
+        }
+    }
+}
+
+/// Bellman-Ford, one round for each hop: the cheapest paths of at most `horizon` hops. The next hop then has the rest
+/// of the path in its own scope and finds one at least as cheap, so packets cannot loop. Dijkstra's could be longer.
+void ScopeTable::find_routes(std::vector<Origin*> improved) const {
+    struct Step {
+        const Origin* origin;
+        Distance route;
+        Address via;
+    };
+    std::vector<Step> frontier;
+    for (std::uint32_t hops = 2; hops <= horizon() && !improved.empty(); ++hops) {
+        frontier.clear();
+        for (const Origin* origin : improved)
+            frontier.push_back({origin, origin->position.route, origin->position.via});
+        improved.clear();
+        for (const Step& step : frontier) {
+            for (const Edge& edge : step.origin->edges) {
+                const Distance route = step.route.through(edge.cost);
+                if (edge.peer == nullptr || route.cost >= edge.peer->position.route.cost) continue;
+                Position& to = edge.peer->position;
+                if (to.route.hops != hops) improved.push_back(edge.peer);
+                to.route = route;
+                to.via = step.via;
+            }
+        }
+    }
+}
+
+std::optional<Address> ScopeTable::next_hop(Address destination) const {
+    const Origin* origin = std::as_const(topology_).find(destination);
+    if (origin == nullptr || destination == context_.self || !origin->position.route.finite()) return std::nullopt;
+    return origin->position.via;
+}
+
+void ScopeTable::list(std::vector<Route>& routes) const {
+    for (const auto& [address, origin] : topology_.origins()) {
+        const Position& position = origin.position;
+        if (address == context_.self || !position.route.finite()) continue;
+        routes.push_back(
+            {Table::scope, address, position.via, position.route.hops, std::to_underlying(position.route.cost)});
+    }
+}
+
+}  // namespace shoal::routing

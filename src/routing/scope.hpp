@@ -1,0 +1,38 @@
+// The fisheye scope and its routing table (FSR sections 6.1 and 7.5).
+#pragma once
+
+#include "neighbour.hpp"
+#include "topology.hpp"
+
+namespace shoal::routing {
+
+class ScopeTable {
+public:
+    ScopeTable(Context& context, TopologyTable& topology, const NeighbourList& neighbours)
+        : context_(context), topology_(topology), neighbours_(neighbours) {}
+
+    /// Works out every origin's position afresh.
+    void survey(Time now);
+
+    [[nodiscard]] std::optional<Address> next_hop(Address destination) const;
+    [[nodiscard]] bool contains(Address member) const { return next_hop(member).has_value(); }
+    /// A neighbour one hop further from the origin would still have it in scope.
+    [[nodiscard]] bool passes_on(const Position& position) const { return position.hops < horizon(); }
+    /// The members of this group in scope, this one included; 0 with nobody at all in scope.
+    [[nodiscard]] std::uint32_t weight() const { return weight_; }
+    void list(std::vector<Route>& routes) const;
+
+private:
+    [[nodiscard]] std::uint32_t horizon() const;
+    std::vector<Origin*> first_hops();
+    void count_hops(std::vector<Origin*>& reached) const;
+    void find_informed(std::span<Origin* const> reached) const;
+    void find_routes(std::vector<Origin*> improved) const;
+
+    Context& context_;
+    TopologyTable& topology_;
+    const NeighbourList& neighbours_;
+    std::uint32_t weight_ = 0;
+};
+
+}  // namespace shoal::routing

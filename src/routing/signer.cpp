@@ -1,0 +1,63 @@
+#include "signer.hpp"
+
+namespace shoal::routing {
+namespace {
+
+/// Clears the last few statements of the earlier run too, which other members may hold.
+constexpr std::uint64_t jump_stride = 64;
+/// A member that has restarted several times may meet what each run left behind. More jumps than this mean a twin.
+constexpr unsigned innocent_jumps = 3;
+constexpr Duration max_jump_delay = 64s;
+/// Outlasts both twins' longest delays.
+constexpr Duration calm = 3 * max_jump_delay;
+constexpr std::size_t max_missed_signers = 1024;
+
+}  // namespace
+
+Bytes Signer::sign(Statement kind, Bytes body) {
+    const Signature signature = context_.host.sign(signed_text(kind, body));
+    body.insert(body.end(), signature.begin(), signature.end());
+    return body;
+}
+
+bool Signer::check(Neighbour& from, Statement kind, Address signer, ByteView statement) {
+    Reader in(statement);
+    const ByteView body = in.bytes(statement.size() - sizeof(Signature));
+    const auto verdict = context_.host.verify(signer, signed_text(kind, body), in.array<sizeof(Signature)>());
+    if (verdict == Host::Verdict::valid) return true;
+    ++(verdict == Host::Verdict::invalid ? context_.counters.bad_signatures : context_.counters.unknown_signers);
+    note_missed(from, signer);  // A bad signature may be by a new key that the roster has yet to hear of.
+    return false;
+}
+
+void Signer::note_missed(Neighbour& from, Address signer) {
+    if (from.missed_signers.size() < max_missed_signers) {
+        from.missed_signers.insert(signer);
+    } else {
+        from.missed_too_many = true;
+        ++context_.counters.missed_signers_full;
+    }
+}
+
+void Signer::overtaken(Time now, Sequence sequence) {
+    overtaken_by_ = std::max(overtaken_by_, sequence);
+    if (jump_at_ != never) return;
+    if (now - last_overtaken_ > calm) jumps_ = 0;
+    last_overtaken_ = now;
+    jump_at_ = now;
+    if (++jumps_ <= innocent_jumps) return;
+    jump_at_ += std::min<Duration>(1s * (1U << std::min(jumps_ - innocent_jumps, 8U)), max_jump_delay);
+}
+
+bool Signer::jump(Time now, Time& deadline) {
+    if (!reached(now, jump_at_, deadline)) return false;
+    jump_at_ = never;
+    sequence_ = std::max(sequence_, overtaken_by_ + jump_stride);
+    return true;
+}
+
+bool Signer::twin_detected(Time now) const {
+    return jumps_ > innocent_jumps && now - last_overtaken_ <= calm;
+}
+
+}  // namespace shoal::routing
