@@ -4,12 +4,20 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "shoal/packet/checksum.hpp"
+
 namespace shoal::packet {
 
 namespace ipv4 {
 inline constexpr std::size_t tos = 1, length = 2, id = 4, flags = 6, ttl = 8, protocol = 9, checksum = 10, source = 12,
                              destination = 16, header = 20;
 inline constexpr std::uint16_t dont_fragment = 0x4000, more_fragments = 0x2000, offset_mask = 0x1fff;
+
+/// Changes one word of a header, and its checksum to match.
+inline void replace(std::uint8_t* packet, std::size_t field, std::uint16_t value) {
+    update_checksum(packet + checksum, load_be<std::uint16_t>(packet + field), value);
+    store_be(packet + field, value);
+}
 }  // namespace ipv4
 
 namespace ipv6 {
@@ -32,5 +40,14 @@ inline std::size_t header_size(const std::uint8_t* segment) {
 namespace udp {
 inline constexpr std::size_t source = 0, destination = 2, length = 4, checksum = 6, header = 8;
 }  // namespace udp
+
+/// Rewrites the length in an IP header of either family.
+inline void set_total_size(std::uint8_t* packet, std::size_t size) {
+    if (packet[0] >> 4U == 4) {
+        ipv4::replace(packet, ipv4::length, static_cast<std::uint16_t>(size));
+    } else {
+        store_be(packet + ipv6::length, static_cast<std::uint16_t>(size - ipv6::header));
+    }
+}
 
 }  // namespace shoal::packet

@@ -1,0 +1,38 @@
+// Which routes and rules a member needs on the network that it is on. Pure functions.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "shoal/daemon/data_path.hpp"
+#include "shoal/daemon/paths.hpp"
+#include "shoal/os/network.hpp"
+
+namespace shoal::daemon {
+
+/// The firewall mark on a mesh's own packets, which is also the number of its routing table. No setting changes it, so
+/// a daemon always knows what an earlier one left behind.
+std::uint32_t mark_for(const Paths& paths);
+
+/// What a member wants of the kernel.
+struct Intent {
+    std::uint32_t interface = 0;
+    std::size_t mtu = 0;
+    std::vector<Prefix> addresses;  ///< Its own, each with the length of the overlay's network.
+    std::vector<Prefix> prefixes;   ///< Subnets, and the default routes of an exit.
+    std::vector<OwnPort> ports;
+};
+
+struct RoutePlan {
+    std::vector<os::Route> routes;
+    std::vector<os::Rule> rules;
+};
+
+/// The interfaces that links may use.
+std::vector<mesh::Interface> usable_interfaces(const os::Network& network, std::uint32_t own_interface);
+
+/// `servers` are the gateways and name servers in use. Those on a local network stay reachable there.
+RoutePlan plan_routes(const Intent& intent, std::uint32_t mark, std::span<const mesh::Interface> interfaces,
+                      std::span<const Ip> servers);
+
+}  // namespace shoal::daemon

@@ -1,0 +1,103 @@
+// One running member: a node, and everything that connects it to this machine.
+#pragma once
+
+#include <future>
+#include <optional>
+
+#include "shoal/daemon/data_path.hpp"
+#include "shoal/daemon/listener.hpp"
+#include "shoal/daemon/network_keeper.hpp"
+#include "shoal/daemon/peer_names.hpp"
+#include "shoal/daemon/store.hpp"
+#include "split_dns.hpp"
+
+namespace shoal::daemon {
+
+class Daemon final : mesh::Host, ControlHost, DataPath::Owner, NetworkKeeper::Owner, PeerNames::Owner {
+public:
+    /// All that can fail to be read or opened.
+    struct Resources {
+        Paths paths;
+        Config config;
+        Membership membership;  ///< In good standing.
+        DataPath::Devices devices;
+        os::NetworkMonitor monitor;
+        os::Descriptor control_socket;
+    };
+
+    Daemon(Loop& loop, Log& log, Resources resources);
+
+    /// Gives the interface its addresses, and begins to look for peers.
+    Result<> start();
+    /// Applies the configuration file, and gives the keys that changed but need a restart.
+    Result<std::vector<std::string>> reload() override;
+    /// Says goodbye and saves, once the loop has stopped. Gives the failure that stopped it, if one did.
+    Result<> finish();
+
+private:
+    void log(mesh::Severity severity, std::string_view line) override { log_.write(severity, line); }
+    void roster_changed() override;
+    void contacts_changed() override;
+    std::optional<Bytes> answer_join(ByteView request) override;
+    void traced(std::uint32_t id, const mesh::Trace& trace) override { control_.traced(id, trace); }
+
+    mesh::Node& node() override { return *node_; }
+    Facts facts() override;
+    Result<> reload_roster() override;
+    void stop() override { loop_.stop(); }
+
+    void handle_datagrams(std::span<const mesh::Datagram> datagrams) override;
+    void handle_packets(std::span<const MutableBytes> packets) override;
+    [[nodiscard]] bool uses(const Path& path) const override { return node_->uses(path); }
+    void tun_lost() override;
+
+    void interfaces_changed(const std::vector<mesh::Interface>& interfaces) override;
+    void addresses_seen(std::vector<Ip> addresses) override { data_path_.set_local_addresses(std::move(addresses)); }
+    Intent intent() override;
+
+    void peers_resolved(std::vector<mesh::ConfiguredPeer> peers) override;
+    std::vector<mesh::UnreachedPeer> unreached() override { return node_->status(os::now()).unreached; }
+
+    /// Follows every call that may have given the node something to send, or a new deadline.
+    void settle(Time now);
+    void handle_timeout();
+    void make_node(ByteView contacts);
+    void follow_roster();
+    void save_contacts();
+    void register_names();
+    [[nodiscard]] const trust::Member* self() const;
+    [[nodiscard]] std::vector<HostPort> peers() const;
+
+    Loop& loop_;
+    Log& log_;
+    Paths paths_;
+    Config config_;
+    Store store_;
+    Membership membership_;
+    Address address_;
+    Time started_ = os::now();
+    std::vector<std::string> awaiting_restart_;
+    std::string roster_problem_;
+    Result<> outcome_;
+
+    crypto::SystemRandom random_;
+    mesh::Output output_;
+    std::optional<mesh::Node> node_;
+    Timer node_timer_;
+
+    DataPath data_path_;
+    NetworkKeeper network_;
+    PeerNames peer_names_;
+    SplitDns dns_;
+    Control control_;
+    Listener listener_;
+
+    Timer roster_timer_;
+    Time roster_saved_ = long_ago;
+    Timer contacts_timer_;
+    Time contacts_saved_ = long_ago;
+    std::future<void> saving_contacts_;
+    RateLimit join_log_limit_{1s, 20};
+};
+
+}  // namespace shoal::daemon

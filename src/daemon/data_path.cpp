@@ -1,0 +1,142 @@
+#include "shoal/daemon/data_path.hpp"
+
+#include <algorithm>
+
+namespace shoal::daemon {
+
+struct DataPath::Tunnel {
+    Tunnel(DataPath& path, os::Tun opened)
+        : tun(std::move(opened)),
+          reader(tun.descriptor(), std::bind_front(&DataPath::is_own, &path)),
+          writer(tun.descriptor()),
+          watch(path.loop_, tun.descriptor(), [&path] { path.read_tun(); }) {}
+
+    os::Tun tun;
+    os::TunReader reader;
+    os::TunWriter writer;
+    Watch watch;
+};
+
+Result<DataPath::Devices> DataPath::Devices::open(const Config& config, std::uint32_t mark) {
+    constexpr std::uint16_t https_port = 443;
+    auto tun = os::Tun::open(config.interface);
+    if (!tun) return fail(tun);
+    auto udp = os::UdpPort::open(config.node.port, mark);
+    if (!udp) return fail(udp);
+
+    std::vector<os::Descriptor> listeners;
+    auto listener = os::listen_tcp(udp->number(), mark);
+    if (!listener) return fail(listener);
+    listeners.push_back(std::move(*listener));
+    if (config.listen_443 && udp->number() != https_port) {
+        listener = os::listen_tcp(https_port, mark);
+        if (!listener) return fail("tcp.listen_443: {}", listener.error().message);
+        listeners.push_back(std::move(*listener));
+    }
+    auto dialler = os::Dialler::open(mark);
+    if (!dialler) return fail(dialler);
+    return Devices{std::move(*tun), std::move(*udp), std::move(*dialler), std::move(listeners)};
+}
+
+DataPath::DataPath(Loop& loop, Owner& owner, Devices devices, bool offload)
+    : loop_(loop),
+      owner_(owner),
+      offload_(offload),
+      udp_(std::move(devices.udp)),
+      receiver_(udp_),
+      sender_(udp_),
+      tcp_(loop, owner, std::move(devices.dialler), std::move(devices.listeners)),
+      ports_{{packet::protocol_udp, udp_.number()}} {
+    for (const std::uint16_t port : tcp_.ports()) ports_.push_back({packet::protocol_tcp, port});
+    for (std::size_t lane = 0; lane < os::UdpPort::lane_count; ++lane) {
+        lanes_.emplace_back(loop, udp_.lane(lane), [this, lane] {
+            const auto datagrams = receiver_.receive(lane, interface());
+            if (!datagrams.empty()) owner_.handle_datagrams(datagrams);
+        });
+    }
+    replace_tun(std::move(devices.tun));
+}
+
+DataPath::~DataPath() = default;
+
+void DataPath::read_tun() {
+    do {
+        const auto packets = tunnel_->reader.read();
+        if (!packets.empty()) owner_.handle_packets(packets);
+    } while (tunnel_->reader.pending());
+    if (!tunnel_->reader.lost()) return;
+    tunnel_->watch.stop_reading();
+    owner_.tun_lost();
+}
+
+/// Rules keep a link's own packets out of the tunnel. This catches those to the overlay's addresses, and those that
+/// another program's route leads in.
+bool DataPath::is_own(const packet::Header& header, ByteView packet) const {
+    if (header.later_fragment || packet.size() < header.header_size + 2) return false;
+    const OwnPort source{header.protocol, load_be<std::uint16_t>(&packet[header.header_size])};
+    return std::ranges::count(ports_, source) > 0 && std::ranges::count(local_addresses_, header.source) > 0;
+}
+
+void DataPath::send(Time now, mesh::Output& output) {
+    sender_.send_control(now, output.control);
+    sender_.send_data(now, output.data);
+    tcp_.send(output.control, output.data);
+    tunnel_->writer.write(output.packets);
+    output.clear();
+}
+
+void DataPath::set_offload(bool offload) {
+    offload_ = offload;
+    sender_.set_offload(udp_.set_offload(offload));
+    tunnel_->writer.set_offload(tunnel_->tun.set_offload(offload));
+}
+
+void DataPath::set_local_addresses(std::vector<Ip> addresses) {
+    local_addresses_ = std::move(addresses);
+    tcp_.keep_only(local_addresses_);
+}
+
+void DataPath::replace_tun(os::Tun tun) {
+    tunnel_ = std::make_unique<Tunnel>(*this, std::move(tun));
+    set_offload(offload_);
+}
+
+std::uint32_t DataPath::interface() const {
+    return tunnel_->tun.index();
+}
+
+std::vector<mesh::Counter> DataPath::counters() const {
+    const auto& read = tunnel_->reader.counters();
+    const auto& written = tunnel_->writer.counters();
+    const auto& received = receiver_.counters();
+    const auto& sent = sender_.counters();
+    const auto& tcp = tcp_.counters();
+    constexpr bool event = false, drop = true;
+    return {{"tun_reads", event, read.reads},
+            {"tun_packets_read", event, read.packets},
+            {"tun_writes", event, written.writes},
+            {"tun_packets_written", event, written.packets},
+            {"tun_single_rewrites", event, written.single_rewrites},
+            {"udp_receives", event, received.calls},
+            {"udp_datagrams_received", event, received.datagrams},
+            {"udp_sends", event, sent.calls},
+            {"udp_datagrams_sent", event, sent.datagrams},
+            {"udp_plain_resends", event, sent.plain_resends},
+            {"udp_stale_sources", event, sent.stale_sources},
+            {"tcp_accepted", event, tcp.accepted},
+            {"tcp_dialled", event, tcp.dialled},
+            {"tcp_closed_idle", event, tcp.closed_idle},
+            {"tcp_closed_for_room", event, tcp.closed_for_room},
+            {"tcp_closed_malformed", event, tcp.closed_malformed},
+            {"tun_malformed", drop, read.malformed},
+            {"tun_refused", drop, written.refused},
+            {"own_link_in_tunnel", drop, read.looped + received.through_tunnel},
+            {"udp_receive_buffer_full", drop, udp_.overflows()},
+            {"udp_send_buffer_full", drop, sent.buffer_full},
+            {"udp_too_big", drop, sent.too_big},
+            {"udp_unsendable", drop, sent.unsendable},
+            {"tcp_queue_full", drop, tcp.queue_full},
+            {"tcp_unconnected", drop, tcp.unconnected}};
+}
+
+}  // namespace shoal::daemon

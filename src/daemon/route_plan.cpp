@@ -1,0 +1,115 @@
+#include "shoal/daemon/route_plan.hpp"
+
+#include <algorithm>
+
+#include "names.hpp"
+
+namespace shoal::daemon {
+namespace {
+
+using Action = os::Rule::Action;
+
+/// The priorities of the rules. All meshes share them, so that the subnets of each come before the exit of any.
+enum Priority : std::uint32_t { own_ports = 7460, subnets, local_routes, exit_route, no_way_round, past_the_mesh };
+
+/// Drivers whose interfaces belong to another VPN.
+constexpr auto tunnel_kinds =
+    std::to_array<std::string_view>({"tun", "wireguard", "amneziawg", "ovpn", "ovpn-dco", "xfrm", "vti", "vti6"});
+
+Prefix host_prefix(const Ip& ip) {
+    return {ip, static_cast<std::uint8_t>(ip.octets().size() * 8)};
+}
+
+/// What `routed` would take from the local networks, and must leave to them.
+std::vector<Prefix> exceptions_to(const Prefix& routed, std::span<const Prefix> local, std::span<const Ip> servers) {
+    std::vector<Prefix> exceptions;
+    for (const Prefix& network : local) {
+        if (network.length > routed.length && routed.contains(network)) {
+            exceptions.push_back(network);
+            continue;
+        }
+        for (const Ip& server : servers) {
+            if (network.contains(server) && routed.contains(server)) exceptions.push_back(host_prefix(server));
+        }
+    }
+    return exceptions;
+}
+
+void add_rules(std::vector<os::Rule>& rules, bool v4, std::uint32_t mark, bool exit, std::span<const OwnPort> ports) {
+    // The mark steers what links send. Strict reverse-path filtering asks the way back for what they receive, and that
+    // question has no mark, only the ports.
+    for (const OwnPort& port : ports) {
+        rules.push_back({v4, own_ports, mark, false, port.protocol, port.number, Action::jump, past_the_mesh});
+    }
+    const auto unless_marked = [&](Priority priority, Action action, std::uint32_t table, bool ignore_default) {
+        rules.push_back({v4, priority, mark, true, 0, 0, action, table, ignore_default});
+    };
+    unless_marked(subnets, Action::look_up, mark, true);
+    if (exit) {
+        unless_marked(local_routes, Action::look_up, os::main_table, true);
+        unless_marked(exit_route, Action::look_up, mark, false);
+        // The default routes go with the interface, should it be taken down or the daemon killed. This stays.
+        unless_marked(no_way_round, Action::refuse, 0, false);
+    }
+    rules.push_back({.v4 = v4, .priority = past_the_mesh, .mark = mark, .action = Action::nothing});
+}
+
+}  // namespace
+
+std::uint32_t mark_for(const Paths& paths) {
+    // It keeps clear of the bits that Kubernetes and Tailscale test, 14 to 23.
+    constexpr std::uint32_t base = 0x53000000, varied_bits = 0x3fff;
+    std::error_code ignored;
+    return base | (stable_hash(std::filesystem::weakly_canonical(paths.state_dir, ignored).string()) & varied_bits);
+}
+
+std::vector<mesh::Interface> usable_interfaces(const os::Network& network, std::uint32_t own_interface) {
+    std::vector<mesh::Interface> interfaces;
+    for (const os::Link& link : network.links) {
+        const bool unrelated = link.index == own_interface || link.loopback || link.enslaved;
+        if (unrelated || !link.up || !link.carrier || link.addresses.empty()) continue;
+        const bool tunnel = std::ranges::count(tunnel_kinds, link.kind) > 0;
+        interfaces.push_back({link.index, link.name, link.addresses, link.broadcast && !tunnel, tunnel});
+    }
+    std::ranges::sort(interfaces, {}, &mesh::Interface::index);
+    return interfaces;
+}
+
+RoutePlan plan_routes(const Intent& intent, std::uint32_t mark, std::span<const mesh::Interface> interfaces,
+                      std::span<const Ip> servers) {
+    std::vector<Prefix> local;
+    for (const mesh::Interface& interface : interfaces) {
+        for (const Prefix& address : interface.addresses) local.push_back(address.network());
+    }
+
+    // The overlay stands in the main table, where people look for it. But if it clashes with a local network, links
+    // must be able to reach that network, so it joins the prefixes in the table that they never see.
+    RoutePlan plan;
+    std::vector<Prefix> hidden = intent.prefixes;
+    for (const Prefix& address : intent.addresses) {
+        if (std::ranges::any_of(local, [&](const Prefix& network) { return network.overlaps(address); })) {
+            hidden.push_back(address.network());
+        } else {
+            plan.routes.push_back({address.network(), os::main_table, intent.interface});
+        }
+    }
+    for (const Prefix& prefix : hidden) {
+        plan.routes.push_back({prefix, mark, intent.interface});
+        if (prefix.length == 0) continue;
+        for (const Prefix& exception : exceptions_to(prefix, local, servers)) {
+            if (std::ranges::count(hidden, exception) == 0) plan.routes.push_back({exception, mark});
+        }
+    }
+    std::ranges::sort(plan.routes);
+    plan.routes.erase(std::ranges::unique(plan.routes).begin(), plan.routes.end());
+
+    for (const bool v4 : {true, false}) {
+        const auto in_family = [&](const Prefix& prefix) { return prefix.ip.is_v4() == v4; };
+        const auto is_default = [&](const Prefix& prefix) { return in_family(prefix) && prefix.length == 0; };
+        if (std::ranges::none_of(hidden, in_family)) continue;
+        add_rules(plan.rules, v4, mark, std::ranges::any_of(hidden, is_default), intent.ports);
+    }
+    return plan;
+}
+
+}  // namespace shoal::daemon

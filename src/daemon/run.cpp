@@ -1,0 +1,86 @@
+#include "shoal/daemon/run.hpp"
+
+#include <csignal>
+
+#include "daemon.hpp"
+#include "shoal/os/files.hpp"
+#include "shoal/os/service.hpp"
+
+namespace shoal::daemon {
+namespace {
+
+/// The lock file holds the process id of its holder.
+Result<os::Descriptor> become_only_daemon(const Paths& paths) {
+    if (auto made = os::make_directories(paths.runtime_dir, os::Access::everyone); !made) return fail(made);
+    auto lock = os::try_lock_file(paths.daemon_lock());
+    if (!lock) return fail(lock);
+    if (!*lock) return fail("the daemon is already running; \"{}\" stops it", paths.command("down"));
+
+    const std::string id = fmt::format("{}\n", getpid());
+    // The id is only a courtesy, so a full disk does not stop the daemon.
+    if (ftruncate((*lock)->get(), 0) == 0) std::ignore = write((*lock)->get(), id.data(), id.size());
+    return std::move(**lock);
+}
+
+Result<Daemon::Resources> open_resources(const Paths& paths, Config config, Membership membership) {
+    auto devices = DataPath::Devices::open(config, mark_for(paths));
+    if (!devices) return fail(devices);
+    auto monitor = os::NetworkMonitor::open();
+    if (!monitor) return fail(monitor);
+    auto socket = os::listen_local(paths.control_socket());
+    if (!socket) return fail(socket);
+    return Daemon::Resources{
+        paths, std::move(config), std::move(membership), std::move(*devices), std::move(*monitor), std::move(*socket)};
+}
+
+Result<> serve(os::Signals& signals, Daemon::Resources resources) {
+    Log log;
+    log.set_level(resources.config.log_level);
+    Loop loop;
+    Daemon daemon(loop, log, std::move(resources));
+    if (auto started = daemon.start(); !started) return started;
+
+    const Watch signal_watch(loop, signals.descriptor(), [&] {
+        const auto signal = signals.take();
+        if (signal == SIGHUP) daemon.reload();
+        if (signal == SIGTERM || signal == SIGINT) loop.stop();
+    });
+    const auto timeout = os::service::watchdog_timeout();
+    Timer watchdog(loop, [&] {
+        os::service::alive();
+        watchdog.fire_within(*timeout / 2);
+    });
+    if (timeout) watchdog.fire_within(*timeout / 2);
+
+    os::service::ready();
+    loop.run();
+    os::service::stopping();
+    log.info("stopping");
+    return daemon.finish();
+}
+
+}  // namespace
+
+Result<> run(const Paths& paths) try {
+    // First, so that a signal during the start waits for the loop. SIGPIPE comes of a log that nobody reads any more.
+    os::Signals signals{SIGTERM, SIGINT, SIGHUP, SIGPIPE};
+    auto config = load_config(paths.config(), paths.mesh);
+    if (!config) return fail(config);
+    auto membership = Store(paths).load();
+    if (!membership) return fail(membership);
+    if (const auto& key = membership->identity.signing.public_key(); membership->roster.find(key) == nullptr) {
+        return fail("{}", trust::describe(membership->roster.standing(key)));
+    }
+    const auto lock = become_only_daemon(paths);
+    if (!lock) return fail(lock);
+    auto resources = open_resources(paths, std::move(*config), std::move(*membership));
+    if (!resources) return fail(resources);
+
+    Result<> outcome = serve(signals, std::move(*resources));
+    unlink(paths.control_socket().c_str());
+    return outcome;
+} catch (const std::exception& error) {
+    return fail("the daemon cannot go on: {}", error.what());
+}
+
+}  // namespace shoal::daemon

@@ -1,0 +1,161 @@
+#include "shoal/daemon/tcp_links.hpp"
+
+#include <algorithm>
+
+namespace shoal::daemon {
+namespace {
+
+/// One connection's turn.
+constexpr std::size_t tcp_read_size = std::size_t{128} * 1024;
+
+}  // namespace
+
+struct TcpLinks::Connection {
+    Connection(TcpLinks& links, const Path& over, os::Descriptor opened)
+        : path(over),
+          socket(std::move(opened)),
+          watch(
+              links.loop_, socket.get(), [this, &links] { links.read(*this); },
+              [this, &links] { links.write(*this); }) {}
+
+    Path path;
+    os::Descriptor socket;
+    Watch watch;
+    FrameReader reader;
+    FrameQueue queue;
+    Time last_used = os::now();
+    bool carried_link = false;
+    bool write_due = false;  ///< It is in `to_write_`, or waits for its socket.
+};
+
+TcpLinks::TcpLinks(Loop& loop, Owner& owner, os::Dialler dialler, std::vector<os::Descriptor> listeners,
+                   Duration patience)
+    : loop_(loop),
+      owner_(owner),
+      dialler_(std::move(dialler)),
+      listeners_(std::move(listeners)),
+      patience_(patience),
+      sweeper_(loop, [this] { sweep(); }) {
+    for (const os::Descriptor& listener : listeners_) {
+        listening_.emplace_back(loop, listener.get(), [this, &listener] { accept(listener); });
+    }
+}
+
+TcpLinks::~TcpLinks() = default;
+
+std::vector<std::uint16_t> TcpLinks::ports() const {
+    std::vector<std::uint16_t> numbers{dialler_.port()};
+    for (const os::Descriptor& listener : listeners_) numbers.push_back(os::local_endpoint(listener).port);
+    return numbers;
+}
+
+void TcpLinks::accept(const os::Descriptor& listener) {
+    auto accepted = os::accept_tcp(listener);
+    if (!accepted) return;
+    ++counters_.accepted;
+    // A peer dials from one port, so this is its newer connection, perhaps to another of our listeners.
+    connections_.erase(accepted->path);
+    if (make_room()) add(accepted->path, std::move(accepted->socket));
+}
+
+TcpLinks::Connection* TcpLinks::add(const Path& path, os::Descriptor socket) {
+    if (!socket) return nullptr;
+    sweeper_.fire_within(patience_ / 2);
+    return (connections_[path] = std::make_unique<Connection>(*this, path, std::move(socket))).get();
+}
+
+/// When full, closes the oldest stranger from the address that has the most, so that a flood pushes out only itself.
+bool TcpLinks::make_room() {
+    if (connections_.size() < max_strangers) return true;
+    std::map<Ip, std::size_t> crowds;
+    std::vector<const Connection*> strangers;
+    for (const auto& [path, connection] : connections_) {
+        connection->carried_link = connection->carried_link || owner_.uses(path);
+        if (connection->carried_link || path.transport != Transport::tcp_accepted) continue;
+        ++crowds[path.remote.ip];
+        strangers.push_back(connection.get());
+    }
+    if (strangers.size() < max_strangers && connections_.size() < max_connections) return true;
+    ++counters_.closed_for_room;
+    if (strangers.empty()) return false;
+    close(*std::ranges::max(strangers, {}, [&](const Connection* stranger) {
+        return std::pair(crowds[stranger->path.remote.ip], -stranger->last_used.time_since_epoch());
+    }));
+    return true;
+}
+
+void TcpLinks::send(std::span<const mesh::Datagram> control, std::span<const mesh::Datagram> data) {
+    for (const mesh::Datagram& datagram : control) enqueue(datagram, true);
+    for (const mesh::Datagram& datagram : data) enqueue(datagram, false);
+    for (const Path& path : to_write_) {
+        if (const auto found = connections_.find(path); found != connections_.end()) write(*found->second);
+    }
+    to_write_.clear();
+}
+
+void TcpLinks::enqueue(const mesh::Datagram& datagram, bool control) {
+    const Path& path = datagram.path;
+    if (path.transport == Transport::udp) return;
+    const auto found = connections_.find(path);
+    Connection* connection = found == connections_.end() ? nullptr : found->second.get();
+    if (connection == nullptr && path.transport == Transport::tcp_dialled && make_room()) {
+        ++counters_.dialled;
+        connection = add(path, dialler_.dial(path));
+    }
+    if (connection == nullptr) {
+        ++counters_.unconnected;
+    } else if (!connection->queue.push(datagram.bytes, control)) {
+        ++counters_.queue_full;
+    } else if (!std::exchange(connection->write_due, true)) {
+        to_write_.push_back(path);
+    }
+}
+
+void TcpLinks::write(Connection& connection) {
+    for (ByteView bytes = connection.queue.front(); !bytes.empty(); bytes = connection.queue.front()) {
+        const auto written = os::write_some(connection.socket, bytes);
+        if (!written) return close(connection);
+        connection.queue.pop(*written);
+        if (*written < bytes.size()) return connection.watch.await_writable();
+    }
+    connection.write_due = false;
+}
+
+void TcpLinks::read(Connection& connection) {
+    buffer_.resize(tcp_read_size);
+    const auto count = os::read_some(connection.socket, connection.reader.prepare(buffer_));
+    if (!count) return close(connection);
+    frames_.clear();
+    if (!connection.reader.split(buffer_, *count, frames_)) {
+        ++counters_.closed_malformed;
+        return close(connection);
+    }
+    datagrams_.clear();
+    for (const MutableBytes frame : frames_) datagrams_.push_back({connection.path, frame});
+    // Last, as what the owner sends in answer may close this connection.
+    if (!datagrams_.empty()) owner_.handle_datagrams(datagrams_);
+}
+
+void TcpLinks::close(const Connection& connection) {
+    connections_.erase(connections_.find(connection.path));
+}
+
+void TcpLinks::keep_only(std::span<const Ip> local_addresses) {
+    std::erase_if(connections_, [&](const auto& entry) {
+        return std::ranges::find(local_addresses, os::local_endpoint(entry.second->socket).ip) == local_addresses.end();
+    });
+}
+
+void TcpLinks::sweep() {
+    const Time now = os::now();
+    for (const auto& [path, connection] : connections_) {
+        if (!owner_.uses(path)) continue;
+        connection->last_used = now;
+        connection->carried_link = true;
+    }
+    counters_.closed_idle +=
+        std::erase_if(connections_, [&](const auto& entry) { return now - entry.second->last_used >= patience_; });
+    if (!connections_.empty()) sweeper_.fire_within(patience_ / 2);
+}
+
+}  // namespace shoal::daemon

@@ -1,0 +1,74 @@
+// Requests to rtnetlink and their answers, over libmnl.
+#pragma once
+
+#include <libmnl/libmnl.h>
+#include <linux/rtnetlink.h>
+
+#include <array>
+#include <functional>
+#include <string>
+
+#include "shoal/base/ip.hpp"
+
+namespace shoal::os::netlink {
+
+/// Marks the routes and rules that are ours. No routing daemon has this number: see /etc/iproute2/rt_protos.
+inline constexpr std::uint8_t our_protocol = 146;
+
+/// The size that the kernel's documentation advises, so that no message of a dump is cut.
+using Buffer = std::array<char, 32768>;
+
+class Request {
+public:
+    template <typename Header>
+    Request(std::uint16_t type, int flags, const Header& header) : message_(mnl_nlmsg_put_header(bytes_.data())) {
+        message_->nlmsg_type = type;
+        message_->nlmsg_flags = static_cast<std::uint16_t>(NLM_F_REQUEST | flags);
+        std::memcpy(mnl_nlmsg_put_extra_header(message_, sizeof header), &header, sizeof header);
+    }
+    Request(const Request&) = delete;
+    Request& operator=(const Request&) = delete;
+
+    template <typename T>
+    void put(std::uint16_t type, const T& value) {
+        mnl_attr_put(message_, type, sizeof value, &value);
+    }
+    void put(std::uint16_t type, const Ip& ip) { mnl_attr_put(message_, type, ip.octets().size(), ip.octets().data()); }
+    [[nodiscard]] nlmsghdr* message() const { return message_; }
+
+    /// Gives 0 or an errno. Each message of the answer goes to `each`.
+    int send(std::function<void(const nlmsghdr&)> each = {});
+
+private:
+    alignas(nlmsghdr) std::array<char, 256> bytes_{};
+    nlmsghdr* message_;
+};
+
+/// A message's attributes by type. One that is absent, or too short, reads as zero or empty.
+class Attributes {
+public:
+    Attributes(const nlmsghdr& message, std::size_t header_size);
+
+    [[nodiscard]] Attributes nested(std::size_t type) const { return Attributes(found_[type]); }
+    [[nodiscard]] bool has(std::size_t type) const { return !found_[type].empty(); }
+    [[nodiscard]] std::string text(std::size_t type) const;
+    [[nodiscard]] Ip ip(std::size_t type, int family) const;
+
+    template <typename T = std::uint32_t>
+    [[nodiscard]] T get(std::size_t type, T otherwise = {}) const {
+        if (found_[type].size() >= sizeof(T)) std::memcpy(&otherwise, found_[type].data(), sizeof(T));
+        return otherwise;
+    }
+
+private:
+    explicit Attributes(ByteView payload);
+
+    std::array<ByteView, 32> found_;  ///< Every type that is read is below this.
+};
+
+template <typename Header>
+const Header& header_of(const nlmsghdr& message) {
+    return *static_cast<const Header*>(mnl_nlmsg_get_payload(&message));
+}
+
+}  // namespace shoal::os::netlink

@@ -1,0 +1,150 @@
+#include "shoal/os/tun.hpp"
+
+#include <fcntl.h>
+#include <linux/if_tun.h>
+#include <net/if.h>
+#include <sys/ioctl.h>
+
+#include <cerrno>
+
+#include "shoal/mesh/io.hpp"
+
+namespace shoal::os {
+namespace {
+
+constexpr const char* tun_device = "/dev/net/tun";
+
+constexpr unsigned long tcp_offloads = TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6 | TUN_F_TSO_ECN;
+/// TUN_F_USO4 and TUN_F_USO6, which came with Linux 6.2.
+constexpr unsigned long udp_offloads = 0x20 | 0x40;
+
+constexpr std::size_t largest_packet = 65535 + 40;
+constexpr std::size_t cache_line = 64;
+/// A batch takes no further read past either of these: it stays in the cache, and the other direction waits little.
+constexpr std::size_t read_budget = std::size_t{128} * 1024;
+constexpr std::size_t reads_per_batch = 126;
+
+std::unexpected<Error> tun_failure(const std::string& name) {
+    switch (errno) {
+    case ENOENT:
+    case ENODEV:
+    case ENXIO:
+        return fail("{} is not available; load the driver with \"modprobe tun\", or give the container that device",
+                    tun_device);
+    case EACCES:
+    case EPERM: return fail("no privilege to create the interface {}; run as root or with CAP_NET_ADMIN", name);
+    case EBUSY:
+    case EINVAL: return fail("the interface {} is already in use; set another interface.name", name);
+    default: return fail("cannot create the interface {}: {}", name, std::strerror(errno));
+    }
+}
+
+iovec vector_of(ByteView bytes) {
+    return {const_cast<std::uint8_t*>(bytes.data()), bytes.size()};
+}
+
+}  // namespace
+
+Result<Tun> Tun::open(const std::string& name) {
+    Tun tun;
+    tun.descriptor_ = Descriptor(::open(tun_device, O_RDWR | O_NONBLOCK | O_CLOEXEC));
+    if (!tun.descriptor_) return tun_failure(name);
+    ifreq request{};
+    name.copy(request.ifr_name, IFNAMSIZ - 1);
+    request.ifr_flags = IFF_TUN | IFF_NO_PI | IFF_VNET_HDR;
+    if (ioctl(tun.descriptor(), TUNSETIFF, &request) != 0) return tun_failure(name);
+    tun.index_ = if_nametoindex(request.ifr_name);
+    if (tun.index_ == 0) return tun_failure(name);
+    return tun;
+}
+
+packet::Coalescer::Kinds Tun::set_offload(bool wanted) {
+    const auto offer = [&](unsigned long offloads) { return ioctl(descriptor(), TUNSETOFFLOAD, offloads) == 0; };
+    if (wanted && offer(tcp_offloads | udp_offloads)) return {.tcp = true, .udp = true};
+    if (wanted && offer(tcp_offloads)) return {.tcp = true, .udp = false};
+    offer(0);
+    return {.tcp = false, .udp = false};
+}
+
+/// Left untouched until used, so that a quiet member holds few pages.
+struct TunReader::Buffers {
+    std::array<std::uint8_t, sizeof(packet::Offload) + largest_packet> incoming;
+    alignas(cache_line) std::array<std::uint8_t, 2 * read_budget> batch;
+};
+
+TunReader::TunReader(int descriptor, Looped looped)
+    : descriptor_(descriptor), looped_(std::move(looped)), buffers_(std::make_unique_for_overwrite<Buffers>()) {}
+
+TunReader::~TunReader() = default;
+
+bool TunReader::fetch() {
+    segments_.reset();
+    const ssize_t size = ::read(descriptor_, buffers_->incoming.data(), buffers_->incoming.size());
+    if (size < static_cast<ssize_t>(sizeof(packet::Offload))) {
+        lost_ = size < 0 && errno == EBADFD;
+        return false;
+    }
+    ++counters_.reads;
+    packet::Offload offload;
+    std::memcpy(&offload, buffers_->incoming.data(), sizeof offload);
+    const ByteView packet = ByteView(buffers_->incoming).first(static_cast<std::size_t>(size)).subspan(sizeof offload);
+    segments_ = packet::Segments::of(packet, offload);
+    if (!segments_) {
+        ++counters_.malformed;
+    } else if (looped_(segments_->header(), packet)) {
+        ++counters_.looped;
+        segments_.reset();
+    }
+    return true;
+}
+
+std::span<const MutableBytes> TunReader::read() {
+    packets_.clear();
+    for (std::size_t used = 0, reads = 0;;) {
+        if (!pending()) {
+            if (used >= read_budget || reads++ == reads_per_batch || !fetch()) break;
+            continue;
+        }
+        const std::size_t size = segments_->next_size();
+        const std::size_t end = used + mesh::packet_headroom + size + mesh::packet_tailroom;
+        if (end > buffers_->batch.size()) break;
+        packets_.push_back(MutableBytes(buffers_->batch).subspan(used + mesh::packet_headroom, size));
+        segments_->write_next(packets_.back());
+        used = (end + cache_line - 1) / cache_line * cache_line;
+    }
+    counters_.packets += packets_.size();
+    return packets_;
+}
+
+bool TunWriter::system_call(int descriptor, std::span<const iovec> parts) {
+    return writev(descriptor, parts.data(), static_cast<int>(parts.size())) >= 0;
+}
+
+void TunWriter::write(std::span<const MutableBytes> packets) {
+    const std::size_t runs = coalescer_.sort(packets, kinds_);
+    for (std::size_t index = 0; index < runs; ++index) {
+        const packet::Run run = coalescer_.run(index);
+        if (run.packets.size() > 1) {
+            if (write_run(run)) continue;
+            ++counters_.single_rewrites;
+        }
+        for (const ByteView& packet : run.packets) {
+            if (!write_run({.packets = std::span(&packet, 1)})) ++counters_.refused;
+        }
+    }
+}
+
+bool TunWriter::write_run(const packet::Run& run) {
+    std::array<iovec, 2 + packet::Run::max_packets> parts;
+    std::size_t count = 0;
+    parts[count++] = vector_of({reinterpret_cast<const std::uint8_t*>(&run.offload), sizeof run.offload});
+    if (!run.headers.empty()) parts[count++] = vector_of(run.headers);
+    for (const ByteView packet : run.packets) parts[count++] = vector_of(packet.subspan(run.headers.size()));
+
+    ++counters_.writes;
+    const bool written = call_(descriptor_, std::span(parts).first(count));
+    if (written) counters_.packets += run.packets.size();
+    return written;
+}
+
+}  // namespace shoal::os
