@@ -7,7 +7,8 @@
 #include <vector>
 
 #include "shoal/daemon/paths.hpp"
-#include "shoal/trust/roster.hpp"
+#include "shoal/os/descriptor.hpp"
+#include "shoal/trust/invitation.hpp"
 
 namespace shoal::daemon {
 
@@ -24,6 +25,14 @@ struct JoinOutcome {
     std::optional<Bytes> answer;
     std::string note;  ///< For the log, at a limited rate; empty if there is nothing to say.
 };
+
+/// Reads a key file; nothing if there is none. A damaged one is an error, and is left alone.
+Result<std::optional<crypto::Key>> read_key_file(const std::filesystem::path& path, trust::Format format);
+
+enum class RosterFile : std::uint8_t { missing, damaged, behind, complete };
+
+/// Adds a stored roster to `roster`, or what can be saved of it, and says how the file then compares.
+Result<RosterFile> absorb_roster_file(const std::filesystem::path& path, trust::Roster& roster);
 
 class Store {
 public:
@@ -45,7 +54,26 @@ public:
     JoinOutcome answer_join(const trust::Identity& identity, trust::Roster& roster, ByteView request,
                             std::chrono::system_clock::time_point now, Random& random) const;
 
+    /// Whoever calls one of the functions below holds this from before its first read until after its last write.
+    [[nodiscard]] Result<os::Descriptor> lock() const;
+
+    /// This machine's keys, which are made if there are none.
+    Result<trust::Identity> ensure_identity(Random& random) const;
+    [[nodiscard]] Result<trust::Identity> load_identity() const;
+    /// The one write that makes this machine a member.
+    Result<> save_membership(const trust::Roster& roster, const trust::Member& self,
+                             std::span<const std::string> ways_in) const;
+    Result<> save_roster(const trust::Roster& roster) const;
+    /// None if the file is damaged.
+    [[nodiscard]] Result<std::vector<trust::Invitation>> load_invitations() const;
+    Result<> save_invitations(std::span<const trust::Invitation> invitations) const;
+    /// Removes this machine's keys and all that it knows as a member.
+    Result<> erase() const;
+
 private:
+    Result<trust::Verdict> admit(const trust::JoinRequest& request, const trust::Invitation& invitation,
+                                 trust::Roster& roster, trust::WallTime now) const;
+
     Paths paths_;
 };
 
