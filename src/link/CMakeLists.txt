@@ -1,0 +1,1 @@
+shoal_part(link shoal_crypto shoal_trust)

@@ -1,0 +1,274 @@
+#include "shoal/link/handshaker.hpp"
+
+#include <algorithm>
+
+namespace shoal::link {
+namespace {
+
+constexpr Duration first_resend = 200ms;
+constexpr Duration slowest_resend = 1s;
+/// Each message that one handshake reads can cost a Diffie-Hellman or a reply, so their number is bounded.
+constexpr int max_replies = 24;
+
+constexpr std::size_t ephemeral_size = 32;
+constexpr std::size_t first_payload_size = initiation_size - gated_overhead - sizeof(crypto::Mac) - ephemeral_size;
+
+}  // namespace
+
+Handshaker::Handshaker(Purpose purpose, const Self& self, Owner& owner, SessionIndex& index, Random& random,
+                       Counters& counters)
+    : purpose_(purpose),
+      self_(self),
+      owner_(owner),
+      index_(index),
+      random_(random),
+      counters_(counters),
+      cookies_(random) {}
+
+void Handshaker::handle_message(Time now, const Way& from, const Gated& message) {
+    switch (message.type) {
+    case Type::initiation: handle_initiation(now, from, message); break;
+    case Type::cookie: handle_cookie(now, from, message); break;
+    case Type::response: handle_response(now, from, message); break;
+    case Type::finish: handle_finish(now, message); break;
+    default: counters_.add(Count::malformed);
+    }
+}
+
+void Handshaker::handle_timeout(Time now) {
+    if (now < deadline_) return;
+    std::erase_if(attempts_, [now](const Attempt& attempt) { return attempt.expires <= now; });
+    while (!half_open_.empty() && half_open_.front().expires <= now) half_open_.pop_front();
+
+    deadline_ = half_open_.empty() ? never : half_open_.front().expires;
+    for (Attempt& attempt : attempts_) {
+        if (attempt.resend_at <= now) send_attempt(now, attempt);
+        deadline_ = std::min({deadline_, attempt.resend_at, attempt.expires});
+    }
+}
+
+// The initiator.
+
+DialId Handshaker::dial(Time now, Dial dial) {
+    if (dial.ways.empty()) return DialId::none;
+    if (attempts_.size() == max_attempts) {
+        counters_.add(Count::handshake_limit);
+        return DialId::none;
+    }
+    Attempt& attempt = attempts_.emplace_back();
+    attempt.id = DialId{++dials_};
+    attempt.index = attempt.lease.emplace(index_, random_).number();
+    attempt.noise = start_noise(self_.address, dial.ways.front().member);
+    attempt.message = attempt.noise->write_first(Hello{.index = attempt.index}.encode(first_payload_size));
+    attempt.cookies.resize(dial.ways.size());
+    attempt.dial = std::move(dial);
+    attempt.expires = now + lifetime;
+    send_attempt(now, attempt);
+    return attempt.id;
+}
+
+bool Handshaker::dialling(Address member) const {
+    return std::ranges::any_of(attempts_, [member](const Attempt& attempt) { return attempt.dial.expected == member; });
+}
+
+void Handshaker::confirm(std::uint32_t index) {
+    std::erase_if(attempts_, [index](const Attempt& attempt) { return attempt.index == index; });
+}
+
+void Handshaker::send_attempt(Time now, Attempt& attempt) {
+    // A peer that slept through a rotation knows only the older gate key, so the two take turns.
+    const auto keys = self_.roster.gate_keys();
+    const trust::GateKey& key = keys[static_cast<std::size_t>(attempt.sent) % keys.size()];
+    if (attempt.noise) {
+        for (std::size_t way = 0; way < attempt.dial.ways.size(); ++way) send_initiation(now, attempt, way, key);
+    } else {
+        owner_.transmit(now, attempt.dial.ways.front(), stamp(key, Type::finish, attempt.message));
+    }
+    const Duration wait = std::min(first_resend * (1 << std::min(attempt.sent, 3)), slowest_resend);
+    attempt.resend_at = ++attempt.sent < attempt.dial.sends ? now + wait : never;
+    deadline_ = std::min({deadline_, attempt.resend_at, attempt.expires});
+}
+
+void Handshaker::send_initiation(Time now, const Attempt& attempt, std::size_t way, const trust::GateKey& key) {
+    const Bytes body = Writer().bytes(attempt.cookies[way]).bytes(attempt.message).take();
+    owner_.transmit(now, attempt.dial.ways[way], stamp(key, Type::initiation, body));
+}
+
+Handshaker::Attempt* Handshaker::awaiting_response(std::uint32_t index) {
+    const auto found = std::ranges::find(attempts_, index, &Attempt::index);
+    if (found != attempts_.end() && found->noise && ++found->replies <= max_replies) return &*found;
+    counters_.add(Count::unknown_session);
+    return nullptr;
+}
+
+void Handshaker::handle_cookie(Time now, const Way& from, const Gated& message) {
+    Reader body(message.body);
+    const std::uint32_t index = body.u32();
+    const crypto::Mac cookie = body.array<sizeof(crypto::Mac)>();
+    if (!body.ok()) return counters_.add(Count::malformed);
+    Attempt* attempt = awaiting_response(index);
+    if (attempt == nullptr) return;
+
+    for (std::size_t i = 0; i < attempt->dial.ways.size(); ++i) {
+        const Way& way = attempt->dial.ways[i];
+        const bool asked = way.member == from.member && way.path.remote == from.path.remote &&
+                           way.path.transport == from.path.transport;
+        if (asked && std::exchange(attempt->cookies[i], cookie) != cookie)
+            send_initiation(now, *attempt, i, message.key);
+    }
+}
+
+void Handshaker::handle_response(Time now, const Way& from, const Gated& message) {
+    Reader body(message.body);
+    Attempt* attempt = awaiting_response(body.u32());
+    if (attempt == nullptr) return;
+
+    crypto::Noise noise = *attempt->noise;
+    const auto payload = noise.read_second(body.rest());
+    const auto hello = payload ? Hello::parse(*payload) : std::nullopt;
+    if (!hello || !hello->index || !hello->instance) return counters_.add(Count::handshake_failed);
+    auto peer = identify(noise, *hello, attempt->dial.expected);
+    if (!peer) return owner_.refused(now, from, attempt->id, peer.error(), nullptr);
+    const auto third = noise.write_third(own_hello(std::nullopt).encode());
+    if (!third) return counters_.add(Count::handshake_failed);
+
+    attempt->lease->bind(peer->address);
+    auto keys = make_keys(noise, *hello, std::move(*attempt->lease), *hello->index);
+    keys->initiator = true;
+    keys->wins_ties = self_.address < peer->address;
+
+    // End to end, the source of a message is only a claim, so the finish goes to the member that proved itself.
+    const Way way = purpose_ == Purpose::link ? from : Way{.member = peer->address};
+    attempt->lease.reset();
+    attempt->noise.reset();
+    attempt->message = Writer().u32(*hello->index).bytes(*third).take();
+    attempt->dial = Dial{{way}, peer->address};
+    attempt->sent = 0;
+    send_attempt(now, *attempt);
+    // The key that the peer is known to hold may not be the one whose turn it is.
+    if (message.key.number != self_.roster.gate_keys().front().number) send_attempt(now, *attempt);
+
+    counters_.add(Count::handshakes_completed);
+    owner_.established(now, {std::move(*peer), way, attempt->id, std::move(keys)});
+}
+
+// The responder.
+
+void Handshaker::handle_initiation(Time now, const Way& from, const Gated& message) {
+    Reader body(message.body);
+    const crypto::Mac cookie = body.array<sizeof(crypto::Mac)>();
+    const ByteView first = body.rest();
+    const auto hello = first.size() > ephemeral_size ? Hello::parse(first.subspan(ephemeral_size)) : std::nullopt;
+    if (!hello || !hello->index || message.body.size() + gated_overhead < initiation_size) {
+        return counters_.add(Count::malformed);
+    }
+
+    switch (cookies_.judge(now, from, cookie)) {
+    case Cookies::Verdict::answer: respond(now, from, message, first, *hello->index); break;
+    case Cookies::Verdict::ignore: counters_.add(Count::handshake_limit); break;
+    case Cookies::Verdict::send_cookie:
+        counters_.add(Count::cookies_sent);
+        owner_.transmit(
+            now, from,
+            stamp(message.key, Type::cookie, Writer().u32(*hello->index).bytes(cookies_.issue(now, from)).view()));
+        break;
+    }
+}
+
+void Handshaker::respond(Time now, const Way& from, const Gated& message, ByteView first, std::uint32_t remote_index) {
+    const crypto::Digest digest = crypto::hash({first});
+    const auto repeated = std::ranges::find_if(
+        half_open_, [&](const HalfOpen& open) { return open.initiation == digest && open.way == from; });
+    if (repeated != half_open_.end()) {
+        if (repeated->noise) owner_.transmit(now, from, stamp(message.key, Type::response, repeated->response));
+        return;
+    }
+
+    SessionIndex::Lease lease(index_, random_);
+    crypto::Noise noise = start_noise(from.member, self_.address);
+    const auto second = noise.read_first(first) ? noise.write_second(own_hello(lease.number()).encode()) : std::nullopt;
+    if (!second) return counters_.add(Count::handshake_failed);
+
+    if (half_open_.size() == max_half_open) {
+        half_open_.pop_front();
+        counters_.add(Count::handshake_limit);
+    }
+    const HalfOpen& open =
+        half_open_.emplace_back(HalfOpen{.way = from,
+                                         .initiation = digest,
+                                         .index = lease.number(),
+                                         .remote_index = remote_index,
+                                         .lease = std::move(lease),
+                                         .noise = noise,
+                                         .response = Writer().u32(remote_index).bytes(*second).take(),
+                                         .expires = now + lifetime});
+    deadline_ = std::min(deadline_, open.expires);
+    owner_.transmit(now, from, stamp(message.key, Type::response, open.response));
+}
+
+void Handshaker::handle_finish(Time now, const Gated& message) {
+    Reader body(message.body);
+    const auto open = std::ranges::find(half_open_, body.u32(), &HalfOpen::index);
+    if (open == half_open_.end() || ++open->replies > max_replies) return counters_.add(Count::unknown_session);
+    if (!open->noise) {
+        if (open->peer) owner_.finish_repeated(now, *open->peer);
+        return;
+    }
+
+    crypto::Noise noise = *open->noise;
+    const auto payload = noise.read_third(body.rest());
+    const auto hello = payload ? Hello::parse(*payload) : std::nullopt;
+    if (!hello || !hello->instance) return counters_.add(Count::handshake_failed);
+
+    auto keys = make_keys(noise, *hello, std::move(*open->lease), open->remote_index);
+    open->lease.reset();
+    open->noise.reset();
+    open->response = Bytes();
+    auto peer = identify(noise, *hello, purpose_ == Purpose::link ? std::nullopt : std::optional(open->way.member));
+    if (!peer) {
+        if (peer.error().proof.empty()) keys.reset();
+        return owner_.refused(now, open->way, DialId::none, peer.error(), std::move(keys));
+    }
+    open->peer = peer->address;
+    keys->local.bind(peer->address);
+    keys->wins_ties = peer->address < self_.address;
+    counters_.add(Count::handshakes_completed);
+    owner_.established(now, {std::move(*peer), open->way, DialId::none, std::move(keys)});
+}
+
+// Both.
+
+std::expected<trust::Member, trust::Refusal> Handshaker::identify(const crypto::Noise& noise, const Hello& hello,
+                                                                  std::optional<Address> expected) {
+    const auto refuse = [this](trust::Refusal refusal) {
+        counters_.add(Count::handshake_refused);
+        return std::unexpected(std::move(refusal));
+    };
+    const auto admitted = self_.roster.admit(hello.credential);
+    if (!admitted) return refuse(admitted.error());
+    const trust::Member& member = **admitted;
+    if (member.dh_key != noise.remote_static()) return refuse({"it showed the certificate of another key"});
+    if (member.address == self_.address)
+        return refuse({std::string(hello.instance == self_.instance ? is_self : is_twin)});
+    if (expected && member.address != *expected) return refuse({fmt::format("{} answered in its place", member.name)});
+    return member;
+}
+
+crypto::Noise Handshaker::start_noise(Address initiator, Address responder) {
+    return {self_.identity.dh, crypto::Key::generate(random_),
+            prologue(self_.roster.authority(), purpose_, initiator, responder)};
+}
+
+Hello Handshaker::own_hello(std::optional<std::uint32_t> index) const {
+    return {index, self_.instance, self_.aes, self_.credential};
+}
+
+std::unique_ptr<Keys> Handshaker::make_keys(const crypto::Noise& noise, const Hello& theirs, SessionIndex::Lease lease,
+                                            std::uint32_t remote_index) const {
+    const auto cipher = self_.aes && theirs.aes ? crypto::Cipher::aes256_gcm : crypto::Cipher::chacha20_poly1305;
+    const crypto::Noise::Keys split = noise.split();
+    return std::make_unique<Keys>(
+        Keys{{cipher, split.sending, split.receiving}, std::move(lease), remote_index, *theirs.instance});
+}
+
+}  // namespace shoal::link

@@ -1,0 +1,315 @@
+#include "shoal/link/link.hpp"
+
+#include <utility>
+
+namespace shoal::link {
+namespace {
+
+/// The peer only echoes a probe's token. Its top two bits tell this end what the probe was asking.
+enum class Question : std::uint8_t { alive, size, path };
+
+constexpr std::uint32_t token_for(Question question, std::uint32_t rest) {
+    return std::uint32_t{std::to_underlying(question)} << 30U | rest;
+}
+
+/// Field type, length, token and stance.
+constexpr std::size_t probe_size = 7;
+constexpr std::uint8_t stance_role = 3;
+constexpr std::uint8_t stance_open = 4;
+
+/// Spare paths are tried this often while the one in use fails.
+constexpr Duration rescue_interval = 100ms;
+/// A link over TCP looks for UDP this often.
+constexpr Duration upgrade_interval = 10s;
+/// Two ends may each prefer another of two good paths, and then see frames off their own path all the time.
+constexpr Duration stray_interval = 5s;
+
+/// The gap between the two keeps traffic from swinging to and fro.
+constexpr std::uint8_t lossy_from_percent = 20;
+constexpr std::uint8_t lossy_until_percent = 14;
+
+/// What ties a routing header to the frame that follows it: that frame's length and tag.
+std::array<std::uint8_t, 2 + crypto::tag_size> binding(ByteView inner) {
+    std::array<std::uint8_t, 2 + crypto::tag_size> bound{};
+    store_be(bound.data(), static_cast<std::uint16_t>(inner.size()));
+    std::ranges::copy(inner.last(crypto::tag_size), bound.begin() + 2);
+    return bound;
+}
+
+}  // namespace
+
+MutableBytes control_frame(Sink& sink, Message type, ByteView value) {
+    const Bytes field = Writer().field(std::to_underlying(type), value).take();
+    const MutableBytes frame = sink.allocate(field.size() + sealed_overhead);
+    std::ranges::copy(field, text_within(frame).begin());
+    return frame;
+}
+
+Link::Link(Time now, Address peer, const Path& path, std::size_t mtu, Sink& sink, Random& random, Counters& counters)
+    : peer_(peer), mtu_(mtu), sink_(sink), counters_(counters), paths_(path, random), liveness_(now) {}
+
+void Link::add_keys(Time now, std::unique_ptr<Keys> keys, const Path& path) {
+    const bool must_confirm = !keys->initiator;
+    if (channel_.instance() != keys->instance) peer_left(now);
+    channel_.install(now, std::move(keys));
+    if (liveness_.up()) {
+        offer_path(now, path);
+        // The initiator is waiting where it sent from, which need not be where this end sends to.
+        if (must_confirm) send_frame(now, path, control_frame(sink_, Message::padding, {}));
+        liveness_.need_answer(now, Urgency::control);
+    } else {
+        use_path(now, path);
+    }
+}
+
+void Link::peer_left(Time now) {
+    liveness_.give_up(now);
+    channel_.clear();
+    theirs_ = {};
+}
+
+void Link::set_stance(Time now, Stance stance) {
+    if (std::exchange(ours_, stance) != stance && up()) probe_now(now);
+}
+
+void Link::set_mtu(Time now, std::size_t mtu) {
+    if (std::exchange(mtu_, mtu) != mtu && !is_stream()) path_mtu_.restart(now, mtu);
+}
+
+void Link::offer_path(Time now, const Path& path) {
+    if (path == paths_.active()) return;
+    Paths::Spare& spare = paths_.spare(path);
+    if (liveness_.failing() || paths_.better_than_active(path)) challenge(now, spare, rescue_interval);
+}
+
+void Link::probe_now(Time now) {
+    liveness_.refresh(now);
+    probe_if_due(now);
+}
+
+void Link::network_changed(Time now) {
+    probe_now(now);
+    for (Paths::Spare& spare : paths_.spares()) {
+        if (paths_.better_than_active(spare.path)) challenge(now, spare, rescue_interval);
+    }
+}
+
+std::size_t Link::path_mtu() const {
+    return is_stream() ? FragmentHeader::max_total : path_mtu_.size();
+}
+
+// Sending.
+
+void Link::send_message(Time now, Message type, ByteView value) {
+    const MutableBytes frame = control_frame(sink_, type, value);
+    if (frame.size() > base_datagram_size) return counters_.add(Count::too_big);
+    send_frame(now, path(), frame);
+    liveness_.need_answer(now, Urgency::control);
+}
+
+void Link::send_packet(Time now, MutableBytes packet, std::uint8_t tos) {
+    if (!channel_.ready()) return counters_.add(Count::no_keys);
+    const MutableBytes frame = frame_around(packet);
+    channel_.seal(now, Type::packet, frame);
+    traffic_.last_packet = now;
+    send_datagram(now, frame, tos);
+}
+
+void Link::send_relayed(Time now, const RoutingHeader& header, MutableBytes inner, std::uint8_t tos) {
+    if (!channel_.ready()) return counters_.add(Count::no_keys);
+    const MutableBytes datagram(inner.data() - relay_prefix_size, inner.size() + relay_prefix_size);
+    header.store(&datagram[sealed_header_size]);
+    channel_.seal(now, Type::relayed, datagram.first(relay_prefix_size), binding(inner));
+    send_datagram(now, datagram, tos);
+}
+
+void Link::send_datagram(Time now, MutableBytes datagram, std::uint8_t tos) {
+    if (datagram.size() > FragmentHeader::max_total) return counters_.add(Count::too_big);
+    liveness_.need_answer(now, Urgency::data);
+    if (!is_stream()) path_mtu_.sending(now, datagram.size());
+    if (datagram.size() > path_mtu()) return send_in_parts(now, datagram, tos);
+    traffic_.bytes_sent += datagram.size();
+    sink_.send_data(path(), datagram, tos);
+}
+
+void Link::send_in_parts(Time now, ByteView datagram, std::uint8_t tos) {
+    counters_.add(Count::packets_split);
+    const std::size_t room = path_mtu() - sealed_overhead - FragmentHeader::size;
+    FragmentHeader header{.id = next_fragment_++,
+                          .total = static_cast<std::uint16_t>(datagram.size()),
+                          .count = static_cast<std::uint8_t>((datagram.size() + room - 1) / room)};
+    for (; header.index < header.count && channel_.ready(); ++header.index) {
+        const MutableBytes frame = sink_.allocate(sealed_overhead + FragmentHeader::size + header.length());
+        header.store(&frame[sealed_header_size]);
+        std::memcpy(&frame[sealed_header_size + FragmentHeader::size], &datagram[header.offset()], header.length());
+        channel_.seal(now, Type::fragment, frame);
+        traffic_.bytes_sent += frame.size();
+        sink_.send_data(path(), frame, tos);
+    }
+}
+
+void Link::send_frame(Time now, const Path& path, MutableBytes frame) {
+    if (!channel_.ready()) return;
+    channel_.seal(now, Type::control, frame);
+    traffic_.bytes_sent += frame.size();
+    sink_.send_control(path, frame);
+}
+
+void Link::send_probe(Time now, const Path& path, Message type, std::uint32_t token, std::size_t padded_size) {
+    // Written by hand, as probes run alongside data and must not allocate either.
+    const MutableBytes frame = sink_.allocate(std::max(sealed_overhead + probe_size, padded_size));
+    const MutableBytes text = text_within(frame);
+    std::ranges::fill(text, std::uint8_t{0});
+    text[0] = std::to_underlying(type);
+    text[1] = probe_size - 2;
+    store_be(&text[2], token);
+    text[6] = static_cast<std::uint8_t>(std::to_underlying(ours_.role) | (ours_.open ? stance_open : 0));
+    if (padded_size != 0) {
+        // A padding field, whose length takes two bytes at every size that is probed.
+        const std::size_t length = text.size() - probe_size - 3;
+        text[probe_size + 1] = static_cast<std::uint8_t>(length | 0x80U);
+        text[probe_size + 2] = static_cast<std::uint8_t>(length >> 7U);
+    }
+    send_frame(now, path, frame);
+}
+
+void Link::send_observation(Time now) {
+    if (observations_owed_ == 0 || is_stream()) return;
+    --observations_owed_;
+    send_frame(now, path(), control_frame(sink_, Message::observed, Writer().endpoint(path().remote).view()));
+}
+
+void Link::challenge(Time now, Paths::Spare& spare, Duration unless_within) {
+    if (now - spare.probed < unless_within || !channel_.ready()) return;
+    spare.probed = now;
+    send_probe(now, spare.path, Message::probe, token_for(Question::path, spare.challenge));
+}
+
+// Receiving.
+
+std::expected<Channel::Opened, Count> Link::open(Time now, const Path& from, MutableBytes datagram) {
+    const auto type = static_cast<Type>(datagram[0]);
+    if (type == Type::relayed && datagram.size() < max_overhead) return std::unexpected(Count::malformed);
+    const auto opened = type == Type::relayed ? channel_.open(now, datagram.first(relay_prefix_size),
+                                                              binding(datagram.subspan(relay_prefix_size)))
+                                              : channel_.open(now, datagram);
+    if (!opened) return opened;
+
+    traffic_.bytes_received += datagram.size();
+    if (type == Type::packet) traffic_.last_packet = now;
+    if (*opened == Channel::Opened::confirming && !liveness_.up()) use_path(now, path());
+    if (from == path()) {
+        liveness_.heard(now);
+    } else if (now - last_stray_ >= rescue_interval) {
+        // The peer may have moved. Whichever of the two paths answers will tell.
+        Paths::Spare& spare = paths_.spare(from);
+        challenge(now, spare, liveness_.failing() ? rescue_interval : stray_interval);
+        if (spare.probed == now) {
+            last_stray_ = now;
+            liveness_.need_answer(now, Urgency::data);
+        }
+    }
+    return opened;
+}
+
+bool Link::handle_field(Time now, const Path& from, const Field& field) {
+    const auto type = static_cast<Message>(field.type);
+    Reader value(field.value);
+    if (type == Message::observed) {
+        const Endpoint endpoint = value.endpoint();
+        if (value.ok()) seen_as_ = endpoint;
+    } else if (type == Message::probe || type == Message::probe_reply) {
+        const std::uint32_t token = value.u32();
+        const std::uint8_t stance = value.u8();
+        if (value.ok()) {
+            theirs_ = {std::min(static_cast<Role>(stance & stance_role), Role::routing), (stance & stance_open) != 0};
+            if (type == Message::probe_reply) {
+                handle_reply(now, from, token);
+            } else {
+                send_probe(now, from, Message::probe_reply, token);
+                if (from == path()) liveness_.peer_probed(now);
+            }
+        }
+    } else {
+        return false;
+    }
+    if (!value.ok()) counters_.add(Count::malformed);
+    return true;
+}
+
+void Link::handle_reply(Time now, const Path& from, std::uint32_t token) {
+    const std::uint32_t rest = token & ~(3U << 30U);
+    const auto low = static_cast<std::uint16_t>(token);
+    switch (static_cast<Question>(token >> 30U)) {
+    case Question::alive: {
+        const bool was_up = liveness_.up();
+        liveness_.answered(now, low);
+        if (!liveness_.up()) break;
+        if (!was_up && !is_stream()) path_mtu_.restart(now, mtu_);
+        lossy_ = liveness_.loss_percent() >= (lossy_ ? lossy_until_percent : lossy_from_percent);
+        send_observation(now);
+        break;
+    }
+    case Question::size:
+        if (rest >> 16U == path_epoch_) path_mtu_.answered(now, low);
+        break;
+    case Question::path: {
+        const auto proven = paths_.proven_by(rest, from);
+        if (proven && *proven != path() && (liveness_.failing() || paths_.better_than_active(*proven))) {
+            counters_.add(Count::path_changes);
+            use_path(now, *proven);
+        }
+        break;
+    }
+    }
+}
+
+std::optional<Reassembler::Whole> Link::reassemble(ByteView text, std::uint8_t tos) {
+    if (!reassembler_) reassembler_ = std::make_unique<Reassembler>();
+    return reassembler_->add(text, tos, counters_);
+}
+
+// Timers.
+
+void Link::use_path(Time now, const Path& path) {
+    paths_.activate(path);
+    ++path_epoch_;
+    observations_owed_ = 3;
+    liveness_.new_path(now, is_stream());
+    path_mtu_ = {};
+    if (!is_stream()) path_mtu_.restart(now, mtu_);
+    upgrade_at_ = is_stream() ? now + 1s : never;
+    probe_if_due(now);
+}
+
+void Link::probe_if_due(Time now) {
+    const auto probe = liveness_.poll(now);
+    if (!probe) return;
+    send_probe(now, path(), Message::probe, token_for(Question::alive, *probe));
+
+    // A path that has never been probed is not yet suspect.
+    if (!liveness_.failing() || now - liveness_.down_since() < rescue_interval) return;
+    if (!is_stream()) paths_.spare({path().remote, Ip{}, path().interface});
+    for (Paths::Spare& spare : paths_.spares()) {
+        if (spare.path.transport != Transport::tcp_dialled) challenge(now, spare, rescue_interval);
+    }
+}
+
+void Link::handle_timeout(Time now) {
+    channel_.expire(now);
+    if (!channel_.ready()) liveness_.give_up(now);
+    probe_if_due(now);
+    for (const std::size_t size : path_mtu_.poll(now, liveness_)) {
+        if (size == 0) continue;
+        const auto question = std::uint32_t{path_epoch_} << 16U | static_cast<std::uint32_t>(size);
+        send_probe(now, path(), Message::probe, token_for(Question::size, question), size);
+    }
+    if (now >= upgrade_at_) {
+        upgrade_at_ = now + upgrade_interval;
+        for (Paths::Spare& spare : paths_.spares()) {
+            if (paths_.better_than_active(spare.path)) challenge(now, spare, rescue_interval);
+        }
+    }
+}
+
+}  // namespace shoal::link

@@ -1,0 +1,148 @@
+#include "shoal/link/liveness.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+#include <utility>
+
+namespace shoal::link {
+namespace {
+
+/// While data flows, a probe goes this often.
+constexpr Duration busy_interval = 100ms;
+/// A probe follows the traffic that called for it by this much, and so never delays that traffic or its answer.
+constexpr Duration probe_delay = 10ms;
+
+/// How long probes may go unanswered, by urgency, before allowing for slow answers.
+constexpr std::array<Duration, 3> base_patience{2s, 700ms, 280ms};
+/// TCP takes at least 200 ms to resend, and doubles that each time.
+constexpr Duration stream_patience = 2s;
+/// A peer that is still heard may only be overloaded. If it stays deaf for this much longer, the link is one-way.
+constexpr Duration one_way_patience = 2s;
+/// With 10% loss each way, eight probes in a row fail about twice in a million times.
+constexpr unsigned min_unanswered = 8;
+/// An answer later than this proves nothing of the present.
+constexpr Duration latest_answer = 3s;
+
+/// A new path is probed at once and then after 0.5, 1, 2 and 4 s, as first round trips are often slow ones.
+constexpr unsigned settling_probes = 5;
+/// The end that is probed waits this much longer than the end that probes, so the two keep their roles.
+constexpr Duration prober_lead = 2s;
+/// A link that loses this share of its probes is watched each second, as traffic will avoid it and tell us nothing.
+constexpr double watched_loss = 0.25;
+
+}  // namespace
+
+void Liveness::escalate(Time now, Urgency urgency) {
+    urgency_ = urgency;
+    const Duration spacing = unanswered_ == 0 ? busy_interval : retry_interval(now);
+    next_probe_ = std::min(next_probe_, std::max(now + probe_delay, last_probe_ + spacing));
+}
+
+void Liveness::hurry(Time now) {
+    next_probe_ = std::min(next_probe_, std::max(now, last_probe_ + busy_interval));
+}
+
+void Liveness::peer_probed(Time now) {
+    const bool resting =
+        up_ && unanswered_ == 0 && urgency_ == Urgency::rest && rest_interval() == keepalive - prober_lead;
+    if (resting) next_probe_ = now + keepalive;
+}
+
+void Liveness::refresh(Time now) {
+    urgency_ = std::max(urgency_, Urgency::control);
+    settling_ = std::max(settling_, 2U);
+    next_probe_ = std::min(next_probe_, std::max(now, last_probe_ + probe_delay));
+}
+
+void Liveness::new_path(Time now, bool stream) {
+    stream_ = stream;
+    unanswered_ = 0;
+    newest_answered_ = newest_probe_;
+    sample_count_ = 0;
+    probe_loss_ = 0;
+    settling_ = settling_probes;
+    next_probe_ = now;
+}
+
+void Liveness::give_up(Time now) {
+    if (!up_) return;
+    up_ = false;
+    down_since_ = now;
+    hurry(now);
+}
+
+std::optional<std::uint16_t> Liveness::poll(Time now) {
+    if (now < next_probe_) return std::nullopt;
+    if (out_of_patience(now)) give_up(now);
+    if (unanswered_++ == 0) first_unanswered_ = now;
+    last_probe_ = now;
+    next_probe_ = now + retry_interval(now);
+    sent_at_[++newest_probe_ % sent_at_.size()] = now;
+    return newest_probe_;
+}
+
+void Liveness::answered(Time now, std::uint16_t probe) {
+    const auto age = static_cast<std::uint16_t>(newest_probe_ - probe);
+    const auto outstanding = static_cast<std::uint16_t>(newest_probe_ - newest_answered_);
+    if (age >= outstanding || age >= sent_at_.size()) return;
+    const Duration sample = now - sent_at_[probe % sent_at_.size()];
+    if (sample > latest_answer) return;
+
+    samples_[sample_count_++ % samples_.size()] = sample;
+    slowest_ = std::max(sample, slowest_ - slowest_ / 128);
+    count_losses(now, outstanding - age - 1U);
+    newest_answered_ = probe;
+    last_answer_ = now;
+    unanswered_ = 0;
+    urgency_ = Urgency::rest;
+    up_ = true;
+    if (settling_ > 0) --settling_;
+    next_probe_ = now + rest_interval();
+}
+
+void Liveness::count_losses(Time now, unsigned lost) {
+    constexpr double weight = 1.0 / 16;
+    if (!up_) {
+        // One outage is not loss. Several in a row are.
+        if (now - std::exchange(last_outage_, now) > 10s) lost = 0;
+    }
+    // Nor may one burst outweigh all that is known.
+    for (unsigned i = 0; i < std::min(lost, 5U); ++i) probe_loss_ += (1 - probe_loss_) * weight;
+    probe_loss_ -= probe_loss_ * weight;
+}
+
+bool Liveness::out_of_patience(Time now) const {
+    // A lossy link needs a longer run of failures to be told from a dead one.
+    if (unanswered_ < min_unanswered + static_cast<unsigned>(40 * probe_loss_)) return false;
+    const bool silent = now - std::max(first_unanswered_, last_heard_) >= patience();
+    return silent || now - first_unanswered_ >= patience() + one_way_patience;
+}
+
+Duration Liveness::patience() const {
+    const Duration base = stream_ ? stream_patience : base_patience[std::to_underlying(urgency_)];
+    return base + std::min<Duration>(2 * slowest_, 2s);
+}
+
+Duration Liveness::retry_interval(Time now) const {
+    if (!up_) return std::clamp<Duration>((now - down_since_) / 8, busy_interval, 2s);
+    const Duration spacing = patience() / min_unanswered;
+    return unanswered_ == 1 ? std::max(spacing, round_trip() * 5 / 4) : spacing;
+}
+
+Duration Liveness::rest_interval() const {
+    if (probe_loss_ >= watched_loss) return 1s;
+    if (settling_ > 0) return Duration(4s) / (1 << (settling_ - 1));
+    return keepalive - prober_lead;
+}
+
+Duration Liveness::round_trip() const {
+    if (sample_count_ == 0) return samples_.front();
+    return std::ranges::min(std::span(samples_).first(std::min(sample_count_, samples_.size())));
+}
+
+std::uint8_t Liveness::loss_percent() const {
+    return static_cast<std::uint8_t>(std::lround(100 * (1 - std::sqrt(1 - probe_loss_))));
+}
+
+}  // namespace shoal::link

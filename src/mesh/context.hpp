@@ -1,0 +1,48 @@
+// What every part of a node shares: who the member is, its settings, and its ways of reporting.
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "shoal/base/rate_limit.hpp"
+#include "shoal/link/handshaker.hpp"
+#include "shoal/mesh/node.hpp"
+
+namespace shoal::mesh {
+
+using link::Count;
+using link::Message;
+
+class Context {
+public:
+    Context(const trust::Identity& identity, trust::Roster& members, Settings chosen, Host& owner, Random& source,
+            Output& produced);
+
+    trust::Roster& roster;
+    Settings settings;
+    Host& host;
+    Random& random;
+    Output& output;
+    link::Self self;
+    link::Counters counters;
+
+    /// The member's name, or its bare address if it has none.
+    [[nodiscard]] std::string name(Address member) const;
+    /// Whether the roster still gives this address to this key.
+    [[nodiscard]] bool holds(Address member, const crypto::DhPublic& key) const;
+    [[nodiscard]] bool in_good_standing() const { return holds(self.address, self.identity.dh.public_key()); }
+
+    void log(Time now, Severity severity, std::string_view line);
+    /// Logs the warning when it is new, and shows it in the status until it has not recurred for a while.
+    void warn(Time now, const std::string& warning);
+    void warn_of_twin(Time now, Address member);
+    [[nodiscard]] std::string twin_warning(Address member) const;
+    [[nodiscard]] std::vector<std::string> warnings(Time now) const;
+
+private:
+    RateLimit log_limit_{5s, 60};
+    RateLimit debug_limit_{100ms, 200};
+    std::map<std::string, Time> warnings_;
+};
+
+}  // namespace shoal::mesh

@@ -1,0 +1,39 @@
+// Answers knocks: passes each join request to its inviter, and the answer back. It can read neither.
+#pragma once
+
+#include <deque>
+
+#include "courier.hpp"
+
+namespace shoal::mesh {
+
+class Doorman {
+public:
+    static constexpr std::size_t max_visitors = 64;
+
+    Doorman(Context& context, Links& links, Courier& courier) : context_(context), links_(links), courier_(courier) {}
+
+    void handle_knock(Time now, const Path& from, const link::Gated& message);
+    void handle_request(Time now, Address from, ByteView value);
+    void handle_answer(Address from, ByteView value);
+
+private:
+    struct Visitor {
+        std::uint64_t id = 0;
+        Address inviter;
+        Path path;
+        trust::GateKey gate;
+    };
+
+    std::optional<Bytes> answer(Time now, ByteView request);
+
+    Context& context_;
+    Links& links_;
+    Courier& courier_;
+    std::deque<Visitor> visitors_;  ///< The oldest gives way.
+    /// A joiner knocks about once a second on each of its ways in.
+    RateLimit knocks_{50ms, 64};
+    RateLimit requests_{20ms, 64};
+};
+
+}  // namespace shoal::mesh

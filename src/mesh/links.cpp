@@ -1,0 +1,384 @@
+#include "links.hpp"
+
+#include <utility>
+
+namespace shoal::mesh {
+namespace {
+
+/// Most outages are short, so a link that is down keeps its keys and goes on trying for this long.
+constexpr Duration recovery_time = 30s;
+/// It probes for this long first, and then also starts handshakes, in case the peer has lost its keys.
+constexpr Duration handshake_after = 200ms;
+/// A link that neither end wants lasts long enough for either to check whether it is the only way to the other.
+constexpr Duration unwanted_time = 8s;
+
+Bytes goodbye(link::Goodbye reason, ByteView proof = {}) {
+    return Writer().u8(std::to_underlying(reason)).blob(proof).take();
+}
+
+}  // namespace
+
+Links::Links(Context& context, const Underlay& underlay, Listener& listener)
+    : context_(context),
+      underlay_(underlay),
+      listener_(listener),
+      handshaker_(link::Purpose::link, context.self, *this, index_, context.random, context.counters) {}
+
+// What the rest of the node asks for.
+
+link::DialId Links::dial(Time now, std::span<const Path> paths, std::optional<Address> expected, int sends) {
+    if (!context_.in_good_standing()) return link::DialId::none;
+    link::Dial dial{.expected = expected, .sends = sends};
+    for (const Path& path : paths) {
+        const link::Way way{path};
+        const bool usable = underlay_.can_reach(path.remote.ip) && !underlay_.through_overlay(path);
+        if (usable && std::ranges::count(dial.ways, way) == 0) dial.ways.push_back(way);
+    }
+    return handshaker_.dial(now, std::move(dial));
+}
+
+void Links::want(Time now, Address peer, Want reason, bool wanted) {
+    std::uint8_t& reasons = wants_[peer];
+    const std::uint8_t bit = std::to_underlying(reason);
+    reasons = static_cast<std::uint8_t>(wanted ? reasons | bit : reasons & ~bit);
+    if (reasons == 0) wants_.erase(peer);
+    if (Entry* entry = entry_of(peer)) {
+        entry->unsettled = true;
+        deadline_ = std::min(deadline_, now);
+    }
+}
+
+void Links::offer_path(Time now, Address peer, const Path& path) {
+    if (Entry* entry = entry_of(peer)) entry->link.offer_path(now, path);
+}
+
+void Links::probe(Time now, Address peer) {
+    Entry* entry = entry_of(peer);
+    if (entry == nullptr) return;
+    entry->link.probe_now(now);
+    // The caller may be the router, which must not hear of a change from inside its own call.
+    entry->unsettled = true;
+    deadline_ = std::min(deadline_, now);
+}
+
+void Links::network_changed(Time now) {
+    for (auto& [peer, entry] : entries_) {
+        entry.link.network_changed(now);
+        entry.next_dial = now;
+        settle(now, entry);
+    }
+}
+
+void Links::settings_changed(Time now) {
+    for (auto& [peer, entry] : entries_) {
+        entry.link.set_mtu(now, context_.settings.mtu);
+        settle(now, entry);
+    }
+}
+
+void Links::roster_changed(Time now) {
+    for (auto& [peer, entry] : entries_) {
+        if (!entry.closed && !context_.holds(peer, entry.key)) close(now, entry, link::Goodbye::outdated);
+    }
+}
+
+void Links::shut_down(Time now) {
+    for (auto& [peer, entry] : entries_) close(now, entry, link::Goodbye::stopping);
+}
+
+// Sending.
+
+void Links::send_message(Time now, Address peer, Message type, ByteView value) {
+    link::Link* link = find_up(peer);
+    if (link == nullptr) return;
+    link->send_message(now, type, value);
+    deadline_ = std::min(deadline_, link->deadline());
+}
+
+void Links::send_packet(Time now, link::Link& link, MutableBytes packet, std::uint8_t tos) {
+    link.send_packet(now, packet, tos);
+    deadline_ = std::min(deadline_, link.deadline());
+}
+
+void Links::send_relayed(Time now, link::Link& link, const link::RoutingHeader& header, MutableBytes inner,
+                         std::uint8_t tos) {
+    link.send_relayed(now, header, inner, tos);
+    deadline_ = std::min(deadline_, link.deadline());
+}
+
+void Links::send_unsealed(const Path& path, ByteView datagram) {
+    const MutableBytes copy = allocate(datagram.size());
+    std::ranges::copy(datagram, copy.begin());
+    send_control(path, copy);
+}
+
+void Links::send_control(const Path& path, MutableBytes datagram) {
+    context_.output.control.push_back({path, datagram});
+}
+
+void Links::send_data(const Path& path, MutableBytes datagram, std::uint8_t tos) {
+    context_.output.data.push_back({path, datagram, tos});
+}
+
+// Handshakes.
+
+void Links::handle_handshake(Time now, const Path& from, const link::Gated& message) {
+    if (underlay_.through_overlay(from)) return context_.counters.add(Count::through_the_overlay);
+    if (!context_.in_good_standing()) return context_.counters.add(Count::handshake_refused);
+    handshaker_.handle_message(now, {from}, message);
+}
+
+void Links::transmit(Time, const link::Way& way, ByteView message) {
+    send_unsealed(way.path, message);
+}
+
+void Links::established(Time now, link::Established result) {
+    const Address peer = result.peer.address;
+    listener_.dial_answered(now, result.dial, peer);
+
+    auto found = entries_.find(peer);
+    if (found != entries_.end() && found->second.key != result.peer.dh_key) {
+        // The handshake itself brought the record that gave this address to another key.
+        close(now, found->second, link::Goodbye::outdated);
+        found->second.key = result.peer.dh_key;
+    }
+    if (found == entries_.end()) {
+        if (entries_.size() == max_links) return context_.counters.add(Count::link_limit);
+        link::Link link(now, peer, result.way.path, context_.settings.mtu, *this, context_.random, context_.counters);
+        found = entries_.emplace(peer, Entry{std::move(link), result.peer.dh_key}).first;
+    }
+    Entry& entry = found->second;
+
+    const auto instance = entry.link.channel().instance();
+    if (instance != result.keys->instance) {
+        // A member that restarts never comes back as the run that it was before.
+        if (entry.link.up() && entry.former_instance == result.keys->instance) {
+            context_.warn_of_twin(now, peer);
+            return turn_away(now, result.way.path, std::move(result.keys), link::Goodbye::twin, {});
+        }
+        entry.former_instance = instance;
+    }
+    entry.closed = false;
+    entry.last_wanted = now;
+    entry.next_dial = now + 1s;
+    entry.link.set_stance(now, stance_towards(entry.link));
+    entry.link.add_keys(now, std::move(result.keys), result.way.path);
+    settle(now, entry);
+}
+
+void Links::finish_repeated(Time now, Address peer) {
+    probe(now, peer);
+}
+
+void Links::refused(Time now, const link::Way& way, link::DialId dial, const trust::Refusal& refusal,
+                    std::unique_ptr<link::Keys> keys) {
+    listener_.dial_refused(dial, refusal.reason);
+    if (refusal.reason == link::Handshaker::is_twin) context_.warn_of_twin(now, context_.self.address);
+    context_.log(now, Severity::debug, fmt::format("refused {}: {}", to_string(way.path.remote), refusal.reason));
+    if (keys) turn_away(now, way.path, std::move(keys), link::Goodbye::outdated, refusal.proof);
+}
+
+void Links::turn_away(Time now, const Path& path, std::unique_ptr<link::Keys> keys, link::Goodbye reason,
+                      ByteView proof) {
+    // One frame is all that these keys will seal, so there is no waiting for the peer to confirm them.
+    keys->initiator = false;
+    link::Channel channel;
+    channel.install(now, std::move(keys));
+    const MutableBytes frame = link::control_frame(*this, Message::goodbye, goodbye(reason, proof));
+    channel.seal(now, link::Type::control, frame);
+    send_control(path, frame);
+}
+
+// Receiving.
+
+void Links::handle_sealed(Time now, const Datagram& datagram) {
+    Entry* entry = open_frame(now, datagram.path, datagram.bytes);
+    if (entry == nullptr) return;
+    if (static_cast<link::Type>(datagram.bytes[0]) != link::Type::fragment) return deliver(now, *entry, datagram);
+
+    const auto whole = entry->link.reassemble(link::text_within(datagram.bytes), datagram.tos);
+    if (!whole) return;
+    const Datagram joined{datagram.path, allocate(whole->bytes.size()), whole->tos};
+    std::ranges::copy(whole->bytes, joined.bytes.begin());
+    if (open_frame(now, joined.path, joined.bytes) == entry) deliver(now, *entry, joined);
+}
+
+Links::Entry* Links::open_frame(Time now, const Path& from, MutableBytes datagram) {
+    const auto drop = [this](Count reason) {
+        context_.counters.add(reason);
+        return nullptr;
+    };
+    if (datagram.size() < link::sealed_overhead) return drop(Count::malformed);
+    const auto peer = index_.find(link::session_index(datagram));
+    Entry* entry = peer ? entry_of(*peer) : nullptr;
+    if (entry == nullptr) return drop(Count::unknown_session);
+    if (from != entry->link.path() && underlay_.through_overlay(from)) return drop(Count::through_the_overlay);
+
+    const auto opened = entry->link.open(now, from, datagram);
+    if (!opened) return drop(opened.error());
+    if (*opened == link::Channel::Opened::confirming) handshaker_.confirm(link::session_index(datagram));
+    deadline_ = std::min(deadline_, entry->link.deadline());
+    return entry;
+}
+
+void Links::deliver(Time now, Entry& entry, const Datagram& datagram) {
+    switch (static_cast<link::Type>(datagram.bytes[0])) {
+    case link::Type::packet:
+        return listener_.link_packet(now, entry.link.peer(), link::text_within(datagram.bytes), datagram.tos);
+    case link::Type::relayed:
+        return listener_.link_relayed(now, entry.link,
+                                      link::RoutingHeader::load(&datagram.bytes[link::sealed_header_size]),
+                                      datagram.bytes.subspan(link::relay_prefix_size), datagram.tos);
+    case link::Type::control: return handle_control(now, entry, datagram.path, link::text_within(datagram.bytes));
+    default: context_.counters.add(Count::malformed);
+    }
+}
+
+void Links::handle_control(Time now, Entry& entry, const Path& from, ByteView fields) {
+    if (!link::acceptable(fields)) return context_.counters.add(Count::malformed);
+    Reader reader(fields);
+    while (const auto field = reader.field()) {
+        if (entry.link.handle_field(now, from, *field)) {
+            settle(now, entry);
+        } else if (static_cast<Message>(field->type) == Message::goodbye) {
+            return handle_goodbye(now, entry, field->value);
+        } else {
+            listener_.link_message(now, entry.link, *field);
+        }
+    }
+}
+
+void Links::handle_goodbye(Time now, Entry& entry, ByteView value) {
+    Reader reader(value);
+    const auto reason = static_cast<link::Goodbye>(reader.u8());
+    const ByteView proof = reader.blob();
+    if (!reader.ok() || (!proof.empty() && !context_.roster.merge(proof))) context_.counters.add(Count::malformed);
+    if (reason == link::Goodbye::twin) context_.warn_of_twin(now, context_.self.address);
+
+    // A peer that stops may be back at once. One that calls us outdated gives its proof in the next handshake.
+    const bool try_again = reason == link::Goodbye::stopping || (reason == link::Goodbye::outdated && proof.empty());
+    entry.link.peer_left(now);
+    entry.closed = !try_again;
+    settle(now, entry);
+}
+
+// Upkeep.
+
+void Links::handle_timeout(Time now) {
+    handshaker_.handle_timeout(now);
+    if (now < deadline_) return;
+    for (auto& [peer, entry] : entries_) {
+        if (entry.unsettled || due(entry) <= now) maintain(now, entry);
+    }
+    std::erase_if(entries_, [](const auto& item) { return item.second.closed; });
+    deadline_ = never;
+    for (const auto& [peer, entry] : entries_) deadline_ = std::min(deadline_, entry.unsettled ? now : due(entry));
+}
+
+void Links::maintain(Time now, Entry& entry) {
+    if (entry.closed) return;
+    entry.link.handle_timeout(now);
+    settle(now, entry);
+    if (now >= end_due(entry)) return close(now, entry, link::Goodbye::unwanted);
+    if (now < handshake_due(entry)) return;
+
+    entry.next_dial = now + link::Handshaker::lifetime;
+    std::vector<Path> paths{entry.link.path()};
+    if (!entry.link.up()) {
+        paths.front().local = {};
+        for (const auto& spare : entry.link.paths().spares()) {
+            if (spare.path.transport == Transport::udp)
+                paths.push_back({spare.path.remote, Ip{}, spare.path.interface});
+        }
+    }
+    dial(now, paths, entry.link.peer());
+}
+
+void Links::close(Time now, Entry& entry, link::Goodbye reason) {
+    // A peer that is merely out of reach may still have a use for the link, so it is not told to forget it.
+    if (entry.link.up()) entry.link.send_message(now, Message::goodbye, goodbye(reason));
+    entry.link.peer_left(now);
+    entry.closed = true;
+    settle(now, entry);
+}
+
+/// Brings the link's stance, the listener and the deadline up to date with whatever has happened to the link.
+void Links::settle(Time now, Entry& entry) {
+    link::Link& link = entry.link;
+    entry.unsettled = false;
+    link.set_stance(now, stance_towards(link));
+    if (link.role() != link::Role::none || entry.announced.routing || !entry.announced.up) entry.last_wanted = now;
+    deadline_ = std::min(deadline_, entry.closed ? now : due(entry));
+
+    const LinkState state{link.up(),
+                          link.up() && link.role() == link::Role::routing,
+                          link.peer_is_open(),
+                          link.path(),
+                          link.liveness().round_trip(),
+                          link.liveness().loss_percent()};
+    const LinkState before = std::exchange(entry.announced, state);
+    if (state != before) listener_.link_changed(now, link.peer(), before, state);
+}
+
+link::Stance Links::stance_towards(const link::Link& link) const {
+    const auto reasons = wants_.find(link.peer());
+    const link::Role role = reasons == wants_.end()                                 ? link::Role::none
+                            : reasons->second == std::to_underlying(Want::shortcut) ? link::Role::shortcut
+                                                                                    : link::Role::routing;
+    return {role, link.seen_as() && underlay_.is_own(*link.seen_as())};
+}
+
+Time Links::handshake_due(const Entry& entry) {
+    const link::Link& link = entry.link;
+    return std::max(entry.next_dial,
+                    link.up() ? link.channel().rekey_at() : link.liveness().down_since() + handshake_after);
+}
+
+Time Links::end_due(const Entry& entry) {
+    if (!entry.link.up()) return entry.link.liveness().down_since() + recovery_time;
+    return entry.link.role() == link::Role::none ? entry.last_wanted + unwanted_time : never;
+}
+
+Time Links::due(const Entry& entry) {
+    return std::min({entry.link.deadline(), handshake_due(entry), end_due(entry)});
+}
+
+// Looking.
+
+Links::Entry* Links::entry_of(Address peer) {
+    const auto found = entries_.find(peer);
+    return found == entries_.end() || found->second.closed ? nullptr : &found->second;
+}
+
+const link::Link* Links::find(Address peer) const {
+    const auto found = entries_.find(peer);
+    return found == entries_.end() || found->second.closed ? nullptr : &found->second.link;
+}
+
+link::Link* Links::find_up(Address peer) {
+    Entry* entry = entry_of(peer);
+    return entry != nullptr && entry->link.up() ? &entry->link : nullptr;
+}
+
+const link::Link* Links::find_up(Address peer) const {
+    const link::Link* link = find(peer);
+    return link != nullptr && link->up() ? link : nullptr;
+}
+
+std::vector<const link::Link*> Links::all_up() const {
+    std::vector<const link::Link*> up;
+    for (const auto& [peer, entry] : entries_) {
+        if (entry.link.up()) up.push_back(&entry.link);
+    }
+    std::ranges::sort(up, {}, &link::Link::peer);
+    return up;
+}
+
+bool Links::uses(const Path& path) const {
+    return std::ranges::any_of(entries_, [&path](const auto& item) {
+        const Path& own = item.second.link.path();
+        return own.remote == path.remote && own.transport == path.transport;
+    });
+}
+
+}  // namespace shoal::mesh

@@ -1,0 +1,126 @@
+// The table of links: it makes them from handshakes, hands each its datagrams, keeps its keys fresh and ends it.
+#pragma once
+
+#include <unordered_map>
+
+#include "context.hpp"
+#include "shoal/link/link.hpp"
+#include "underlay.hpp"
+
+namespace shoal::mesh {
+
+/// Why this end wants a link.
+enum class Want : std::uint8_t { configured = 1, chosen = 2, shortcut = 4 };
+
+/// What the rest of the node has been told of a link.
+struct LinkState {
+    bool up = false;
+    bool routing = false;  ///< Up, and advertised.
+    bool open = false;     ///< No NAT hides the peer.
+    Path path;
+    Duration round_trip{};
+    std::uint8_t loss_percent = 0;
+
+    friend bool operator==(const LinkState&, const LinkState&) = default;
+};
+
+class Links final : link::Sink, link::Handshaker::Owner {
+public:
+    /// Twice the largest hub that the routing is tested with.
+    static constexpr std::size_t max_links = 2048;
+
+    /// These may send and may call `want`. Only the last three may `dial`.
+    class Listener {
+    public:
+        virtual ~Listener() = default;
+        virtual void dial_answered(Time now, link::DialId dial, Address peer) = 0;
+        virtual void dial_refused(link::DialId dial, const std::string& reason) = 0;
+        virtual void link_changed(Time now, Address peer, const LinkState& before, const LinkState& after) = 0;
+        virtual void link_message(Time now, const link::Link& from, const Field& message) = 0;
+        virtual void link_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) = 0;
+        virtual void link_relayed(Time now, const link::Link& from, link::RoutingHeader header, MutableBytes inner,
+                                  std::uint8_t tos) = 0;
+    };
+
+    Links(Context& context, const Underlay& underlay, Listener& listener);
+
+    link::DialId dial(Time now, std::span<const Path> paths, std::optional<Address> expected, int sends = 7);
+    /// Lasts until it is taken back, whether or not there is a link meanwhile.
+    void want(Time now, Address peer, Want reason, bool wanted);
+    /// Does nothing without a link.
+    void offer_path(Time now, Address peer, const Path& path);
+    void probe(Time now, Address peer);
+    void network_changed(Time now);
+    void settings_changed(Time now);
+    /// Ends the links of members whose certificates no longer hold.
+    void roster_changed(Time now);
+    void shut_down(Time now);
+
+    /// Does nothing unless the link is up.
+    void send_message(Time now, Address peer, Message type, ByteView value);
+    void send_packet(Time now, link::Link& link, MutableBytes packet, std::uint8_t tos);
+    void send_relayed(Time now, link::Link& link, const link::RoutingHeader& header, MutableBytes inner,
+                      std::uint8_t tos);
+    /// Sends what no session seals.
+    void send_unsealed(const Path& path, ByteView datagram);
+
+    void handle_sealed(Time now, const Datagram& datagram);
+    void handle_handshake(Time now, const Path& from, const link::Gated& message);
+    void handle_timeout(Time now);
+    [[nodiscard]] Time deadline() const { return std::min(deadline_, handshaker_.deadline()); }
+
+    /// A link that is up or may come back.
+    [[nodiscard]] const link::Link* find(Address peer) const;
+    [[nodiscard]] link::Link* find_up(Address peer);
+    [[nodiscard]] const link::Link* find_up(Address peer) const;
+    /// Those that are up, by address.
+    [[nodiscard]] std::vector<const link::Link*> all_up() const;
+    [[nodiscard]] bool uses(const Path& path) const;
+
+private:
+    struct Entry {
+        link::Link link;
+        crypto::DhPublic key;
+        LinkState announced;
+        std::optional<std::uint64_t> former_instance;
+        Time next_dial;
+        Time last_wanted;  ///< When either end last had a use for it.
+        bool closed = false;
+        bool unsettled = false;
+    };
+
+    MutableBytes allocate(std::size_t size) override { return context_.output.allocate(size); }
+    void send_control(const Path& path, MutableBytes datagram) override;
+    void send_data(const Path& path, MutableBytes datagram, std::uint8_t tos) override;
+
+    void transmit(Time now, const link::Way& way, ByteView message) override;
+    void established(Time now, link::Established result) override;
+    void finish_repeated(Time now, Address peer) override;
+    void refused(Time now, const link::Way& way, link::DialId dial, const trust::Refusal& refusal,
+                 std::unique_ptr<link::Keys> keys) override;
+
+    Entry* entry_of(Address peer);
+    Entry* open_frame(Time now, const Path& from, MutableBytes datagram);
+    void deliver(Time now, Entry& entry, const Datagram& datagram);
+    void handle_control(Time now, Entry& entry, const Path& from, ByteView fields);
+    void handle_goodbye(Time now, Entry& entry, ByteView value);
+    void turn_away(Time now, const Path& path, std::unique_ptr<link::Keys> keys, link::Goodbye reason, ByteView proof);
+    void close(Time now, Entry& entry, link::Goodbye reason);
+    void maintain(Time now, Entry& entry);
+    void settle(Time now, Entry& entry);
+    [[nodiscard]] link::Stance stance_towards(const link::Link& link) const;
+    [[nodiscard]] static Time handshake_due(const Entry& entry);
+    [[nodiscard]] static Time end_due(const Entry& entry);
+    [[nodiscard]] static Time due(const Entry& entry);
+
+    Context& context_;
+    const Underlay& underlay_;
+    Listener& listener_;
+    link::SessionIndex index_;
+    link::Handshaker handshaker_;
+    std::unordered_map<Address, Entry> entries_;
+    std::unordered_map<Address, std::uint8_t> wants_;
+    Time deadline_ = never;
+};
+
+}  // namespace shoal::mesh

@@ -1,0 +1,198 @@
+#include "parts.hpp"
+
+namespace shoal::mesh {
+namespace {
+
+/// A timer that is this late shows that the machine has slept, and may have woken anywhere.
+constexpr Duration overslept = 3s;
+
+}  // namespace
+
+Node::Parts::Parts(const trust::Identity& identity, trust::Roster& roster, const Settings& settings, Host& host,
+                   Random& random, Output& output, Time start)
+    : clock(start),
+      deadline(start),
+      roster_generation(roster.generation()),
+      context(identity, roster, settings, host, random, output),
+      router(context.self.address, {.horizon = roster.horizon(), .metric = settings.metric}, router_host, random,
+             start),
+      reconciler(roster, [this](Address neighbour,
+                                ByteView message) { links.send_message(clock, neighbour, Message::roster, message); }),
+      courier(context, links, router, tunnels,
+              [this](Time now, ByteView packet) { tun.reject(now, packet, packet::IcmpError::host_unreachable); }) {
+    prefixes.rebuild();
+}
+
+void Node::Parts::enter(Time now) {
+    clock = now;
+    if (deadline > now - overslept) return;
+    // Keys and links that ran out meanwhile go first, before anything can be sealed or opened under them.
+    run_timers(now);
+    network_changed(now);
+}
+
+void Node::Parts::leave(Time now) {
+    if (context.roster.generation() != roster_generation) {
+        follow_roster(now);
+        context.host.roster_changed();
+    }
+    courier.flush(now);
+    deadline = std::max(now, next_timer());
+}
+
+void Node::Parts::handle_datagram(Time now, const Datagram& datagram) {
+    if (datagram.bytes.empty()) return context.counters.add(Count::malformed);
+    const auto type = static_cast<link::Type>(datagram.bytes[0]);
+    if (link::is_sealed(type)) return links.handle_sealed(now, datagram);
+    if (type == link::Type::beacon) {
+        if (const auto member = beacons.handle_beacon(datagram)) scout.beacon_heard(now, *member, datagram.path);
+        return;
+    }
+    const auto gated = link::pass_gate(context.roster.gate_keys(), datagram.bytes);
+    if (!gated) return context.counters.add(gated.error());
+    if (type == link::Type::knock) return doorman.handle_knock(now, datagram.path, *gated);
+    links.handle_handshake(now, datagram.path, *gated);
+}
+
+void Node::Parts::run_timers(Time now) {
+    links.handle_timeout(now);
+    if (now >= reconciler.deadline()) reconciler.handle_timeout(now);
+    if (now >= router.deadline()) router.handle_timeout(now);
+    tunnels.handle_timeout(now);
+    peers.handle_timeout(now);
+    beacons.handle_timeout(now);
+    rendezvous.handle_timeout(now);
+    chooser.handle_timeout(now);
+    scout.handle_timeout(now);
+    tracer.handle_timeout(now);
+}
+
+Time Node::Parts::next_timer() const {
+    return std::min({links.deadline(), reconciler.deadline(), router.deadline(), tunnels.deadline(), courier.deadline(),
+                     peers.deadline(), beacons.deadline(), rendezvous.deadline(), chooser.deadline(), scout.deadline(),
+                     tracer.deadline()});
+}
+
+void Node::Parts::network_changed(Time now) {
+    for (auto& [member, contact] : contacts.all()) {
+        contact.on_lan = contact.on_lan && std::ranges::any_of(contact.paths, [this](const Path& path) {
+                             return underlay.on_lan(path.remote.ip);
+                         });
+    }
+    links.network_changed(now);
+    peers.network_changed(now);
+    beacons.restart(now);
+    rendezvous.network_changed(now);
+    chooser.start_over(now);
+    scout.start_over(now);
+}
+
+void Node::Parts::follow_roster(Time now) {
+    roster_generation = context.roster.generation();
+    // Links end first, so that a member that has been revoked is told of nothing that follows.
+    links.roster_changed(now);
+    tunnels.roster_changed();
+    for (const Address signer : router_host.take_former_signers()) router.member_removed(now, signer);
+    router.members_added(now);
+    reconciler.roster_changed(now);
+    prefixes.rebuild();
+    chooser.reconsider(now);
+}
+
+void Node::Parts::dial_answered(Time now, link::DialId dial, Address peer) {
+    peers.dial_answered(now, dial, peer);
+}
+
+void Node::Parts::dial_refused(link::DialId dial, const std::string& reason) {
+    peers.dial_refused(dial, reason);
+}
+
+void Node::Parts::link_changed(Time now, Address peer, const LinkState& before, const LinkState& after) {
+    report_link(now, peer, before, after);
+    if (after.up != before.up) after.up ? reconciler.link_up(now, peer) : reconciler.link_down(peer);
+
+    const routing::LinkQuality quality{after.round_trip, after.loss_percent, context.settings.bandwidth_kbit};
+    if (after.routing) {
+        before.routing ? router.link_changed(now, peer, quality) : router.link_up(now, peer, quality);
+    } else if (before.routing) {
+        router.link_down(now, peer);
+    }
+
+    const bool moved = after.up && (!before.up || after.path != before.path || after.open != before.open);
+    if (moved && contacts.worked(peer, after.path, after.open)) context.host.contacts_changed();
+    peers.link_changed(now, peer, before, after);
+    chooser.link_changed(now, peer, before, after);
+    scout.link_changed(now, peer, before, after);
+}
+
+void Node::Parts::report_link(Time now, Address peer, const LinkState& before, const LinkState& after) {
+    if (after.up == before.up && (!after.up || after.path == before.path)) return;
+    if (!after.up) context.counters.add(Count::links_lost);
+    const std::string_view what = !after.up ? "down" : before.up ? "moved" : "up";
+    context.log(now, after.routing || before.routing ? Severity::info : Severity::debug,
+                fmt::format("link to {} {}: {} {}", context.name(peer), what,
+                            after.path.transport == Transport::udp ? "udp" : "tcp", to_string(after.path.remote)));
+}
+
+void Node::Parts::link_message(Time now, const link::Link& from, const Field& message) {
+    bool sound = true;
+    switch (static_cast<Message>(message.type)) {
+    case Message::routing:
+        // What comes a moment before this end has the link up is sent again.
+        if (from.up() && from.role() == link::Role::routing)
+            sound = router.handle_message(now, from.peer(), message.value);
+        break;
+    case Message::roster:
+        if (from.up()) sound = reconciler.handle_message(now, from.peer(), message.value);
+        break;
+    case Message::routed_handshake: handle_routed_handshake(now, from, message.value); break;
+    case Message::referral_request: referrals.handle_request(now, from); break;
+    case Message::referrals:
+        referrals.handle_referrals(from, message.value);
+        chooser.reconsider(now);
+        break;
+    default: tunnel_message(now, from.peer(), message);
+    }
+    if (!sound) context.counters.add(Count::malformed);
+}
+
+void Node::Parts::handle_routed_handshake(Time now, const link::Link& from, ByteView value) {
+    if (value.size() < link::RoutingHeader::size) return context.counters.add(Count::malformed);
+    link::RoutingHeader header = link::RoutingHeader::load(value.data());
+    const ByteView message = value.subspan(link::RoutingHeader::size);
+    if (header.destination == context.self.address) return tunnels.handle_handshake(now, header.source, message);
+    if (forwarder.accept_transit(now, from, header)) forwarder.send_handshake(now, header, message);
+}
+
+void Node::Parts::link_packet(Time, Address from, MutableBytes packet, std::uint8_t tos) {
+    tun.inbound(from, packet, tos);
+}
+
+void Node::Parts::link_relayed(Time now, const link::Link& from, link::RoutingHeader header, MutableBytes inner,
+                               std::uint8_t tos) {
+    if (header.destination == context.self.address) return tunnels.handle_frame(now, header.source, inner, tos);
+    if (forwarder.accept_transit(now, from, header)) forwarder.send_frame(now, header, inner, tos);
+}
+
+void Node::Parts::tunnel_packet(Time, Address from, MutableBytes packet, std::uint8_t tos) {
+    tun.inbound(from, packet, tos);
+}
+
+void Node::Parts::tunnel_message(Time now, Address from, const Field& message) {
+    switch (static_cast<Message>(message.type)) {
+    case Message::offer: rendezvous.handle_offer(now, from, message.value); break;
+    case Message::echo:
+    case Message::echo_reply:
+    case Message::hop_query:
+    case Message::hop_reply: tracer.handle_message(now, from, message); break;
+    case Message::join_request: doorman.handle_request(now, from, message.value); break;
+    case Message::join_answer: doorman.handle_answer(from, message.value); break;
+    default: break;
+    }
+}
+
+void Node::Parts::steady_traffic(Time now, Address member) {
+    rendezvous.steady_traffic(now, member);
+}
+
+}  // namespace shoal::mesh

@@ -1,0 +1,69 @@
+// The parts of a node, and the wiring by which the events of one reach the others.
+#pragma once
+
+#include "beacons.hpp"
+#include "doorman.hpp"
+#include "peers.hpp"
+#include "router_host.hpp"
+#include "scout.hpp"
+#include "shoal/trust/reconciler.hpp"
+#include "tracer.hpp"
+#include "tun_port.hpp"
+
+namespace shoal::mesh {
+
+struct Node::Parts final : Links::Listener, Tunnels::Listener {
+    Parts(const trust::Identity& identity, trust::Roster& roster, const Settings& settings, Host& host, Random& random,
+          Output& output, Time start);
+
+    /// Every call into the node lies between these two.
+    void enter(Time now);
+    void leave(Time now);
+
+    void handle_datagram(Time now, const Datagram& datagram);
+    void run_timers(Time now);
+    [[nodiscard]] Time next_timer() const;
+    void network_changed(Time now);
+    void follow_roster(Time now);
+
+    void dial_answered(Time now, link::DialId dial, Address peer) override;
+    void dial_refused(link::DialId dial, const std::string& reason) override;
+    void link_changed(Time now, Address peer, const LinkState& before, const LinkState& after) override;
+    void link_message(Time now, const link::Link& from, const Field& message) override;
+    void link_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) override;
+    void link_relayed(Time now, const link::Link& from, link::RoutingHeader header, MutableBytes inner,
+                      std::uint8_t tos) override;
+    void tunnel_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) override;
+    void tunnel_message(Time now, Address from, const Field& message) override;
+    void steady_traffic(Time now, Address member) override;
+
+    void handle_routed_handshake(Time now, const link::Link& from, ByteView value);
+    void report_link(Time now, Address peer, const LinkState& before, const LinkState& after);
+
+    Time clock;  ///< Of the call in progress.
+    Time deadline;
+    std::uint64_t roster_generation;
+
+    Context context;
+    Underlay underlay{context};
+    Prefixes prefixes{context, underlay};
+    Contacts contacts{context.counters};
+    Links links{context, underlay, *this};
+    RouterHost router_host{context, links, clock};
+    routing::Router router;
+    trust::Reconciler reconciler;
+    Forwarder forwarder{context, links, router};
+    Tunnels tunnels{context, forwarder, *this};
+    Courier courier;
+    TunPort tun{context, prefixes, courier};
+    Peers peers{context, links, contacts};
+    Beacons beacons{context, underlay, links};
+    Referrals referrals{context, underlay, links, contacts};
+    Rendezvous rendezvous{context, underlay, links, courier};
+    Chooser chooser{context, underlay, links, contacts, referrals, rendezvous};
+    Scout scout{context, underlay, links, router, tunnels, courier, contacts, chooser};
+    Doorman doorman{context, links, courier};
+    Tracer tracer{context, links, router, courier};
+};
+
+}  // namespace shoal::mesh

@@ -1,0 +1,131 @@
+#include "peers.hpp"
+
+namespace shoal::mesh {
+namespace {
+
+/// The time from each try to the next. The first is by UDP alone, and the last repeats for good.
+constexpr std::array<Duration, 6> peer_retries{3s, 5s, 5s, 5s, 10s, 20s};
+/// A peer that has been away this many tries is asked less insistently.
+constexpr unsigned eager_tries = 4;
+
+}  // namespace
+
+std::vector<Path> tcp_fallbacks(std::span<const Path> paths) {
+    constexpr std::uint16_t https_port = 443;
+    std::vector<Path> fallbacks;
+    for (const Path& path : paths) {
+        fallbacks.push_back({path.remote, Ip{}, path.interface, Transport::tcp_dialled});
+        fallbacks.push_back({{path.remote.ip, https_port}, Ip{}, path.interface, Transport::tcp_dialled});
+    }
+    return fallbacks;
+}
+
+void Peers::set(Time now, std::vector<ConfiguredPeer> peers) {
+    const std::vector<Peer> former = std::exchange(peers_, {});
+    for (ConfiguredPeer& configured : peers) {
+        const auto known =
+            std::ranges::find(former, configured.name, [](const Peer& peer) { return peer.configured.name; });
+        Peer& peer = peers_.emplace_back(known == former.end() ? Peer{} : *known);
+        if (known == former.end() || known->configured.endpoints != configured.endpoints) start_over(now, peer);
+        peer.configured = std::move(configured);
+    }
+    for (const Peer& peer : former) release(now, peer.member);
+}
+
+void Peers::network_changed(Time now) {
+    for (Peer& peer : peers_) start_over(now, peer);
+}
+
+void Peers::dial_answered(Time now, link::DialId dial, Address member) {
+    if (Peer* peer = dialled_as(dial)) identify(now, *peer, member);
+}
+
+void Peers::dial_refused(link::DialId dial, const std::string& reason) {
+    if (Peer* peer = dialled_as(dial)) peer->refusal = reason;
+}
+
+void Peers::link_changed(Time now, Address member, const LinkState& before, const LinkState& after) {
+    if (before.up == after.up && before.path == after.path) return;
+    for (Peer& peer : peers_) {
+        // The peer may have dialled in first.
+        const bool here = after.up && std::ranges::count(peer.configured.endpoints, after.path.remote) != 0;
+        if (here) identify(now, peer, member);
+        if (peer.member != member) continue;
+        if (!after.up) {
+            // The link tries its own paths first.
+            if (before.up) start_over(now + 1s, peer);
+            continue;
+        }
+        for (const Path& path : paths_to(peer)) links_.offer_path(now, member, path);
+        if (here && contacts_.peer_answered(peer.configured.name, after.path.remote)) context_.host.contacts_changed();
+    }
+}
+
+void Peers::handle_timeout(Time now) {
+    if (now < deadline_) return;
+    deadline_ = never;
+    for (Peer& peer : peers_) {
+        if (reached(peer)) continue;
+        if (now >= peer.next_try) dial(now, peer);
+        deadline_ = std::min(deadline_, peer.next_try);
+    }
+}
+
+void Peers::dial(Time now, Peer& peer) {
+    std::vector<Path> paths = paths_to(peer);
+    if (peer.tries > 0) std::ranges::copy(tcp_fallbacks(paths), std::back_inserter(paths));
+    peer.dials = {links_.dial(now, paths, std::nullopt, peer.tries < eager_tries ? 7 : 2), peer.dials.front()};
+    peer.next_try = now + peer_retries[std::min<std::size_t>(peer.tries++, peer_retries.size() - 1)];
+}
+
+std::vector<UnreachedPeer> Peers::unreached() const {
+    std::vector<UnreachedPeer> list;
+    for (const Peer& peer : peers_) {
+        if (reached(peer)) continue;
+        const std::string why = peer.configured.endpoints.empty() ? "its name does not resolve" : "no answer";
+        list.push_back({peer.configured.name, peer.refusal.empty() ? why : peer.refusal});
+    }
+    return list;
+}
+
+bool Peers::reached(const Peer& peer) const {
+    // One list of peers is often copied to every member, the listed ones included.
+    if (peer.refusal == link::Handshaker::is_self) return true;
+    return peer.member && std::as_const(links_).find_up(*peer.member) != nullptr;
+}
+
+std::vector<Path> Peers::paths_to(const Peer& peer) const {
+    std::vector<Path> paths;
+    for (const Endpoint& endpoint : peer.configured.endpoints) paths.push_back({endpoint});
+    const auto remembered = contacts_.last_answer(peer.configured.name);
+    if (paths.empty() && remembered) paths.push_back({*remembered});
+    return paths;
+}
+
+Peers::Peer* Peers::dialled_as(link::DialId dial) {
+    const auto found =
+        std::ranges::find_if(peers_, [dial](const Peer& peer) { return std::ranges::count(peer.dials, dial) != 0; });
+    return dial == link::DialId::none || found == peers_.end() ? nullptr : &*found;
+}
+
+void Peers::identify(Time now, Peer& peer, Address member) {
+    peer.refusal.clear();
+    if (peer.member == member) return;
+    release(now, std::exchange(peer.member, member));
+    links_.want(now, member, Want::configured, true);
+}
+
+void Peers::release(Time now, std::optional<Address> member) {
+    if (member && std::ranges::count(peers_, member, &Peer::member) == 0) {
+        links_.want(now, *member, Want::configured, false);
+    }
+}
+
+void Peers::start_over(Time when, Peer& peer) {
+    peer.tries = 0;
+    peer.next_try = when;
+    peer.refusal.clear();
+    deadline_ = std::min(deadline_, when);
+}
+
+}  // namespace shoal::mesh

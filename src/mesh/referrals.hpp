@@ -1,0 +1,30 @@
+// Neighbours tell each other where their other neighbours are, which is how a member with one way in finds more.
+#pragma once
+
+#include "contacts.hpp"
+#include "links.hpp"
+
+namespace shoal::mesh {
+
+class Referrals {
+public:
+    /// Twice what a member chooses, so that it has a choice.
+    static constexpr std::size_t max_referred = 12;
+
+    Referrals(Context& context, const Underlay& underlay, Links& links, Contacts& contacts)
+        : context_(context), underlay_(underlay), links_(links), contacts_(contacts) {}
+
+    void ask(Time now, Address neighbour);
+    void handle_request(Time now, const link::Link& from);
+    void handle_referrals(const link::Link& from, ByteView value);
+
+private:
+    Context& context_;
+    const Underlay& underlay_;
+    Links& links_;
+    Contacts& contacts_;
+    /// Each answer sorts every link, so a hub rations them.
+    RateLimit answers_{5ms, 1000};
+};
+
+}  // namespace shoal::mesh

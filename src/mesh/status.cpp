@@ -1,0 +1,91 @@
+#include "parts.hpp"
+
+namespace shoal::mesh {
+namespace {
+
+/// A member counts as relayed for this long after the last packet.
+constexpr Duration relayed_shown_for = 30s;
+
+LinkStatus describe(const link::Link& link, const Settings& settings) {
+    return {.peer = link.peer(),
+            .shortcut = link.role() != link::Role::routing,
+            .path = link.path(),
+            .quality = quality_of(link, settings),
+            .path_mtu = link.path_mtu(),
+            .splitting = link.path_mtu() < settings.mtu + link::sealed_overhead,
+            .cipher = crypto::name(link.channel().cipher()),
+            .bytes_sent = link.traffic().bytes_sent,
+            .bytes_received = link.traffic().bytes_received};
+}
+
+std::optional<std::string> exit_warning(const Settings& settings, const Prefixes& prefixes, const Courier& courier,
+                                        const Forwarder& forwarder) {
+    if (std::ranges::count(prefixes.routed(), Prefix{Ip::v4(0)}) == 0) return std::nullopt;
+    const auto exit = prefixes.exit();
+    if (!exit) {
+        return fmt::format(
+            "{0} is not an exit, so traffic beyond the mesh is blocked; grant it with "
+            "`shoal subnet add {0} 0.0.0.0/0`",
+            settings.exit);
+    }
+    if (courier.goes_direct(*exit) || forwarder.has_route(*exit)) return std::nullopt;
+    return fmt::format("the exit {} is unreachable, so traffic beyond the mesh is blocked", settings.exit);
+}
+
+}  // namespace
+
+Status Node::status(Time now) const {
+    const Parts& parts = *parts_;
+    const Context& context = parts.context;
+    Reflection reflection = reflect(parts.links, parts.underlay);
+    Status status{.unreached = parts.peers.unreached(),
+                  .nat = reflection.nat,
+                  .endpoints = std::move(reflection.endpoints),
+                  .warnings = context.warnings(now)};
+
+    for (const link::Link* link : parts.links.all_up()) {
+        // One that neither end wants is only a glance, and will be gone in a moment.
+        if (link->role() != link::Role::none) status.links.push_back(describe(*link, context.settings));
+    }
+    for (const Address member : parts.tunnels.active_since(now - relayed_shown_for)) {
+        if (parts.courier.goes_direct(member)) continue;
+        const auto hop = parts.router.lookup(member, false);
+        status.relayed.push_back({member, hop ? std::optional(hop->via) : std::nullopt,
+                                  hop ? parts.rendezvous.why_relayed(now, member) : "there is no route"});
+    }
+
+    const auto warn = [&status](const std::string& warning) {
+        if (std::ranges::count(status.warnings, warning) == 0) status.warnings.push_back(warning);
+    };
+    if (!context.in_good_standing()) warn("this member has been revoked; it needs a new invitation to rejoin");
+    if (parts.router.twin_detected(now)) warn(context.twin_warning(context.self.address));
+    if (const auto warning = exit_warning(context.settings, parts.prefixes, parts.courier, parts.forwarder))
+        warn(*warning);
+    std::ranges::for_each(parts.underlay.warnings(), warn);
+    std::ranges::for_each(context.roster.warnings(), warn);
+    return status;
+}
+
+std::vector<Counter> Node::counters() const {
+    std::vector<Counter> all;
+    for (std::size_t i = 0; i < link::count_names.size(); ++i) {
+        const auto count = static_cast<Count>(i);
+        all.push_back({link::count_names[i], link::is_drop(count), parts_->context.counters[count]});
+    }
+    const routing::Counters& routing = parts_->router.counters();
+    all.insert(all.end(), {{"routing_retransmissions", false, routing.retransmissions},
+                           {"routing_links_damped", false, routing.links_damped},
+                           {"routing_bad_signature", true, routing.bad_signatures},
+                           {"routing_unknown_signer", true, routing.unknown_signers},
+                           {"routing_neighbours_full", true, routing.neighbours_full},
+                           {"routing_flap_history_full", true, routing.flap_history_full},
+                           {"routing_backlog_full", true, routing.backlog_full},
+                           {"routing_missed_signers_full", true, routing.missed_signers_full},
+                           {"routing_topology_full", true, routing.topology_full},
+                           {"routing_landmarks_full", true, routing.landmarks_full},
+                           {"routing_sources_full", true, routing.sources_full},
+                           {"routing_drifters_full", true, routing.drifters_full}});
+    return all;
+}
+
+}  // namespace shoal::mesh
