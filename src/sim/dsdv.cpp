@@ -1,0 +1,81 @@
+// Destination-sequenced distance vector routing (Perkins and Bhagwat), with periodic full dumps.
+#include <map>
+
+#include "periodic.hpp"
+#include "shoal/sim/protocols.hpp"
+
+namespace shoal::sim {
+namespace {
+
+class DsdvAgent final : public Agent {
+public:
+    DsdvAgent(Port port, Duration period) : Agent(port), metronome_(port, period), routes_(port.graph().size()) {}
+
+    void receive(NodeId neighbour, const routing::LinkQuality& quality, ByteView message) override {
+        heard_[neighbour] = port_.now();
+        for (Reader in(message); !in.empty();) {
+            const NodeId destination = in.u32();
+            Entry offer{.sequence = in.u32(), .cost = in.u32(), .via = neighbour};
+            offer.cost += std::max(quality.fixed_cost, 1U);
+            Entry& route = routes_[destination];
+            if (destination == port_.node()) {
+                route.sequence = std::max(route.sequence, offer.sequence & ~1U);  // After a restart.
+            } else if (replaces(offer, route)) {
+                route = offer;
+            }
+        }
+    }
+
+    void timeout() override {
+        metronome_.due(port_.now());
+        routes_[port_.node()].sequence += 2;
+        Bulletin dump;
+        for (NodeId destination = 0; destination < routes_.size(); ++destination) {
+            Entry& route = routes_[destination];
+            if (route.sequence == 0) continue;
+            const bool lost = destination != port_.node() && metronome_.stale(port_.now(), heard_[route.via]);
+            if (lost) route.sequence |= 1U;
+            dump.add(port_, Writer().u32(destination).u32(route.sequence).u32(route.cost));
+        }
+        dump.flush(port_);
+    }
+
+    [[nodiscard]] Time deadline() const override { return metronome_.next(); }
+
+    std::optional<NodeId> next_hop(Packet& packet) const override {
+        const Entry& route = routes_[packet.destination];
+        return route.live() ? std::optional(route.via) : std::nullopt;
+    }
+
+    [[nodiscard]] TableSize table_size() const override {
+        return {static_cast<std::size_t>(std::ranges::count_if(routes_, &Entry::live))};
+    }
+
+private:
+    struct Entry {
+        std::uint32_t sequence = 0;  ///< Even from the destination; made odd by a node that lost the route.
+        std::uint32_t cost = 0;
+        NodeId via = 0;
+
+        [[nodiscard]] bool live() const { return sequence != 0 && sequence % 2 == 0; }
+    };
+
+    static bool replaces(const Entry& offer, const Entry& route) {
+        if (offer.sequence <= route.sequence) return offer.sequence == route.sequence && offer.cost < route.cost;
+        if (!route.live() || offer.via == route.via) return true;
+        // The settling time: the better path has one more period in which to bring the same number.
+        return offer.live() && (offer.cost <= route.cost || offer.sequence > route.sequence + 2);
+    }
+
+    Metronome metronome_;
+    std::vector<Entry> routes_;
+    std::map<NodeId, Time> heard_;
+};
+
+}  // namespace
+
+Protocol dsdv(Duration period) {
+    return [period](Port port) { return std::make_unique<DsdvAgent>(port, period); };
+}
+
+}  // namespace shoal::sim
