@@ -24,6 +24,7 @@ Daemon::Daemon(Loop& loop, Log& log, Resources resources)
       config_(std::move(resources.config)),
       store_(paths_),
       membership_(std::move(resources.membership)),
+      start_warnings_(std::move(resources.devices.warnings)),
       node_timer_(loop, [this] { handle_timeout(); }),
       data_path_(loop, *this, std::move(resources.devices), config_.offload),
       network_(loop, *this, log, std::move(resources.monitor), mark_for(paths_)),
@@ -39,6 +40,7 @@ Daemon::Daemon(Loop& loop, Log& log, Resources resources)
       contacts_timer_(loop, [this] { save_contacts(); }) {}
 
 Result<> Daemon::start() {
+    for (const std::string& warning : start_warnings_) log_.warn(warning);
     for (const std::string& repair : membership_.repairs) log_.warn(repair);
     if (!membership_.repairs.empty()) roster_changed();
     make_node(store_.load_contacts());
@@ -228,7 +230,7 @@ Facts Daemon::facts() {
                 .dns_problem = dns_.problem(),
                 .counters = data_path_.counters()};
     facts.config.peers = peers();
-    for (const auto& list : {network_.problems(), peer_names_.problems(), awaiting_restart_}) {
+    for (const auto& list : {start_warnings_, network_.problems(), peer_names_.problems(), awaiting_restart_}) {
         facts.warnings.insert(facts.warnings.end(), list.begin(), list.end());
     }
     if (!roster_problem_.empty()) facts.warnings.push_back(roster_problem_);

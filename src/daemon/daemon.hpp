@@ -76,6 +76,7 @@ private:
     Membership membership_;
     Address address_;
     Time started_ = os::now();
+    std::vector<std::string> start_warnings_;
     std::vector<std::string> awaiting_restart_;
     std::string roster_problem_;
     Result<> outcome_;

@@ -1,6 +1,7 @@
 #include "shoal/daemon/data_path.hpp"
 
 #include <algorithm>
+#include <set>
 
 namespace shoal::daemon {
 
@@ -23,19 +24,20 @@ Result<DataPath::Devices> DataPath::Devices::open(const Config& config, std::uin
     if (!tun) return fail(tun);
     auto udp = os::UdpPort::open(config.node.port, mark);
     if (!udp) return fail(udp);
-
-    std::vector<os::Descriptor> listeners;
-    auto listener = os::listen_tcp(udp->number(), mark);
-    if (!listener) return fail(listener);
-    listeners.push_back(std::move(*listener));
-    if (config.listen_443 && udp->number() != https_port) {
-        listener = os::listen_tcp(https_port, mark);
-        if (!listener) return fail("tcp.listen_443: {}", listener.error().message);
-        listeners.push_back(std::move(*listener));
-    }
     auto dialler = os::Dialler::open(mark);
     if (!dialler) return fail(dialler);
-    return Devices{std::move(*tun), std::move(*udp), std::move(*dialler), std::move(listeners)};
+    Devices devices{std::move(*tun), std::move(*udp), std::move(*dialler)};
+
+    std::set<std::uint16_t> tcp_ports{devices.udp.number()};
+    if (config.listen_443) tcp_ports.insert(https_port);
+    for (const std::uint16_t port : tcp_ports) {
+        if (auto listener = os::listen_tcp(port, mark)) {
+            devices.listeners.push_back(std::move(*listener));
+        } else {
+            devices.warnings.push_back("members without UDP cannot link here: " + listener.error().message);
+        }
+    }
+    return devices;
 }
 
 DataPath::DataPath(Loop& loop, Owner& owner, Devices devices, bool offload)

@@ -37,6 +37,7 @@ public:
         os::UdpPort udp;
         os::Dialler dialler;
         std::vector<os::Descriptor> listeners;
+        std::vector<std::string> warnings;  ///< TCP is only a fallback, so a member starts without its listeners.
 
         static Result<Devices> open(const Config& config, std::uint32_t mark);
     };

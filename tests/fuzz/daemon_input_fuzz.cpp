@@ -1,0 +1,54 @@
+// The configuration file, and the byte stream of a TCP link.
+#include <algorithm>
+#include <cstdlib>
+
+#include "shoal/base/text.hpp"
+#include "shoal/daemon/config.hpp"
+#include "shoal/daemon/frames.hpp"
+
+namespace {
+
+using namespace shoal;
+using namespace shoal::daemon;
+
+void read_as_config(ByteView contents) {
+    const auto config = parse_config(contents, "shoal.toml");
+    if (!config) {
+        const std::string& message = config.error().message;
+        if (!message.starts_with("shoal.toml:") || printable(message, message.size()) != message) std::abort();
+        return;
+    }
+    for (const HostPort& peer : config->peers) {
+        if (HostPort::parse(to_string(peer), 1).value_or(HostPort{}) != peer) std::abort();
+    }
+}
+
+/// The frames, framed again, must be the start of the stream.
+void read_as_stream(ByteView stream, std::size_t step) {
+    FrameReader reader;
+    Bytes buffer(2 + max_frame + step);
+    Bytes again;
+    for (std::size_t at = 0; at < stream.size(); at += step) {
+        const ByteView piece = stream.subspan(at, std::min(step, stream.size() - at));
+        std::ranges::copy(piece, reader.prepare(buffer).begin());
+        std::vector<MutableBytes> frames;
+        if (!reader.split(buffer, piece.size(), frames)) break;
+        FrameQueue queue;
+        for (const ByteView frame : frames) queue.push(frame, false);
+        std::ranges::copy(queue.front(), std::back_inserter(again));
+    }
+    if (!as_text(stream).starts_with(as_text(again))) std::abort();
+}
+
+}  // namespace
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+    if (size == 0) return 0;
+    const ByteView rest(data + 1, size - 1);
+    if (data[0] < 0x80) {
+        read_as_config(rest);
+    } else {
+        read_as_stream(rest, data[0] - 0x7fU);
+    }
+    return 0;
+}
