@@ -91,7 +91,9 @@ void DrifterList::forget(Slot slot) {
 
 void DrifterList::drop(Address member) {
     const auto found = entries_.find(member);
-    if (found != entries_.end()) erase_paths(member, found->second, [](const Path&) { return true; });
+    if (found == entries_.end()) return;
+    for (const Path& path : found->second.heard) signer_.note_missed(neighbours_.at(path.slot), member);
+    erase_paths(member, found->second, [](const Path&) { return true; });
 }
 
 void DrifterList::links_changed() {
