@@ -1,0 +1,224 @@
+// How this machine becomes a member, and stops being one.
+#include <nlohmann/json.hpp>
+#include <thread>
+
+#include "client.hpp"
+#include "commands.hpp"
+#include "input.hpp"
+#include "knocking.hpp"
+#include "ledger.hpp"
+#include "shoal/base/text.hpp"
+#include "shoal/cli/console.hpp"
+#include "shoal/cli/networks.hpp"
+#include "shoal/os/events.hpp"
+#include "shoal/os/files.hpp"
+#include "shoal/os/udp_port.hpp"
+#include "shoal/trust/grant.hpp"
+
+namespace shoal::cli {
+namespace {
+
+/// The time in which a record reaches a whole mesh.
+constexpr Duration farewell_patience = 3s;
+
+/// Takes the store's lock, for a machine that is in no mesh.
+Result<os::Descriptor> lock_as_outsider(const Paths& paths) {
+    auto lock = daemon::Store(paths).lock();
+    if (!lock || !os::exists(paths.membership())) return lock;
+    return fail("this machine has already joined a mesh; run \"{}\" first, or add a second mesh with --mesh NAME",
+                paths.command("leave"));
+}
+
+Result<Prefix> network_to_found(const Arguments& arguments) {
+    if (arguments.network.empty()) return choose_network(local_networks(), system_random());
+    if (const auto network = Prefix::parse(arguments.network)) return *network;
+    return fail("\"{}\" is not a network; give one such as 10.77.0.0/16", printable(arguments.network));
+}
+
+/// A key with no roster beside it is from an `init` that was cut off, and has signed nothing that anyone has seen.
+Result<crypto::Key> key_to_found_with(const Paths& paths) {
+    const auto seed = daemon::read_key_file(paths.authority_key(), trust::Format::authority_key);
+    if (!seed) return fail(seed);
+    if (*seed && os::exists(paths.authority_roster())) {
+        return fail("this machine holds the authority key of another mesh; put that away with \"{}\"",
+                    paths.command("authority backup FILE --remove"));
+    }
+    return seed->value_or(crypto::Key::generate(system_random()));
+}
+
+Result<> settle_in(const Arguments& arguments, std::string_view verb, const trust::Roster& roster,
+                   const trust::Member& self) {
+    const trust::AddressPlan& plan = roster.plan();
+    note("{} the mesh {} as {}, in the group {}, with the addresses {} and {}.", verb, to_string(plan.network),
+         self.name, self.group, to_string(plan.ip(self.address)), to_string(plan.ip6(self.address)));
+    const auto local = local_networks();
+    if (const LocalNetwork* clash = find_clash(local, plan.network)) {
+        note("warning: the mesh's network overlaps {} on {}", to_string(clash->prefix), printable(clash->interface));
+    }
+    if (arguments.no_up) return {};
+    const auto started = command::up(arguments);
+    if (started) return {};
+    return fail("{}\nThe membership is stored; when that is mended, run \"{}\".", started.error().message,
+                arguments.paths.command("up"));
+}
+
+/// Members on a LAN find each other only on one port. A named mesh leaves the usual port to the unnamed one.
+void adopt_port(const Paths& paths, std::uint16_t port) {
+    const bool usual = port == mesh::default_port || port == daemon::default_config(paths.mesh).node.port;
+    if (usual || os::exists(paths.config()) || !os::UdpPort::open(port, 0)) return;
+    const std::string text = fmt::format("# The inviter's port.\nport = {}\n", port);
+    const auto written = os::create_file(paths.config(), as_bytes(text), os::Access::everyone);
+    if (!written) note("warning: {}", written.error().message);
+}
+
+Result<Admitted> admit_by_grant(const Paths& paths, ByteView payload) {
+    if (!os::exists(paths.member_key())) {
+        return fail("this machine has made no request, so the grant is another's; start with \"{}\"",
+                    paths.command("request"));
+    }
+    const auto identity = daemon::Store(paths).load_identity();
+    const auto roster = identity ? trust::open_grant(*identity, payload) : fail(identity);
+    if (!roster) return fail(roster);
+    return Admitted{*roster};
+}
+
+/// The keys are stored first, so that a join that is cut off can be repeated with the same token.
+Result<Admitted> admit_by_token(const Arguments& arguments, ByteView payload) {
+    const auto token = trust::parse_token(payload);
+    if (!token) return fail(token);
+    const auto identity = daemon::Store(arguments.paths).ensure_identity(system_random());
+    if (!identity) return fail(identity);
+    auto admitted = knock(*token, *identity, arguments.timeout);
+    if (admitted) adopt_port(arguments.paths, token->port);
+    return admitted;
+}
+
+std::size_t count_links(const Paths& paths) {
+    const auto status = ask(paths, "status");
+    return status ? status->at("links").size() : 0;
+}
+
+/// Tells the mesh that this member is leaving. A neighbour that has heard drops its link.
+Result<> say_farewell(const Arguments& arguments, daemon::Membership& membership, const trust::Member& self) {
+    const Paths& paths = arguments.paths;
+    const bool alone = std::ranges::count(membership.roster.members(), false, &trust::Member::revoked) == 1;
+    const std::size_t links = count_links(paths);
+    if (links == 0 && !alone && !arguments.force) {
+        return fail(
+            R"(no other member is connected, so none would hear of it; connect first, or run "{}" and have the )"
+            R"(authority run "shoal revoke {}")",
+            paths.command("leave --force"), self.name);
+    }
+    const auto added =
+        membership.roster.merge(trust::sign_leave(membership.identity, self, membership.roster.authority()));
+    if (!added) return fail(added);
+    if (const auto stored = daemon::Store(paths).sync(membership.roster); !stored) return stored;
+    announce_records(paths);
+    for (const Time deadline = os::now() + farewell_patience; count_links(paths) > 0 && os::now() < deadline;) {
+        std::this_thread::sleep_for(50ms);
+    }
+    return {};
+}
+
+/// The authority stays on this machine, so its own roster must hold all that the member's did.
+Result<> keep_authority(const Paths& paths) {
+    if (!os::exists(paths.authority_key())) return {};
+    note("The authority key stays in {}.", printable(paths.authority_dir.native()));
+    auto ledger = Ledger::open(paths);
+    return ledger ? save_authority_roster(paths, ledger->roster()) : Result<>();
+}
+
+}  // namespace
+
+Result<> command::init(const Arguments& arguments) {
+    const Paths& paths = arguments.paths;
+    const daemon::Store store(paths);
+    for (const std::string& name : {arguments.name, arguments.group}) {
+        if (const auto label = trust::parse_name(name); !label) return fail(label);
+    }
+    const auto network = network_to_found(arguments);
+    if (!network) return fail(network);
+    auto lock = lock_as_outsider(paths);
+    const auto seed = lock ? key_to_found_with(paths) : fail(lock);
+    if (!seed) return fail(seed);
+    const trust::Founding founding{*network, static_cast<std::uint8_t>(arguments.horizon)};
+    auto authority = trust::Authority::found(*seed, founding, system_random(), wall_time());
+    const auto identity = authority ? store.ensure_identity(system_random()) : fail(authority);
+    if (!identity) return fail(identity);
+    const auto self = authority->admit(arguments.name, arguments.group, identity->public_keys());
+    if (!self) return fail(self);
+
+    if (const auto made = make_authority_folder(paths); !made) return made;
+    if (!os::exists(paths.authority_key())) {
+        if (const auto cleared = os::remove_file(paths.authority_roster()); !cleared) return cleared;
+        if (const auto saved = save_authority_key(paths, *seed); !saved) return saved;
+    }
+    if (const auto saved = store.save_membership(authority->roster(), *self, {}); !saved) return saved;
+    if (const auto copied = save_authority_roster(paths, authority->roster()); !copied) {
+        note("warning: {}", copied.error().message);
+    }
+    *lock = {};
+    if (const auto started = settle_in(arguments, "Founded", authority->roster(), *self); !started) return started;
+    note(R"(Next, add a machine with "{}", and keep a backup with "{}".)", paths.command("invite NAME"),
+         paths.command("authority backup FILE"));
+    return {};
+}
+
+Result<> command::request(const Arguments& arguments) {
+    const auto lock = lock_as_outsider(arguments.paths);
+    const auto identity = lock ? daemon::Store(arguments.paths).ensure_identity(system_random()) : fail(lock);
+    if (!identity) return fail(identity);
+    print_line("{}", trust::encode_request(identity->public_keys()));
+    note("Where the authority key is, run \"shoal sign REQUEST NAME\". Then run \"{}\" here.",
+         arguments.paths.command("join GRANT"));
+    return {};
+}
+
+Result<> command::join(const Arguments& arguments) {
+    const Paths& paths = arguments.paths;
+    const daemon::Store store(paths);
+    const auto paste = read_paste(joined(arguments.paste, " "));
+    if (!paste) return fail(paste);
+    if (paste->kind == trust::PasteKind::request) {
+        return fail("this is a request; have it signed with \"shoal sign REQUEST NAME\", and join with the grant");
+    }
+    auto lock = lock_as_outsider(paths);
+    if (!lock) return fail(lock);
+    // The systemd units can hide the folder only if it is there when they start.
+    if (const auto made = make_authority_folder(paths); !made) return made;
+    const auto admitted = paste->kind == trust::PasteKind::grant ? admit_by_grant(paths, paste->payload)
+                                                                 : admit_by_token(arguments, paste->payload);
+    const auto identity = admitted ? store.load_identity() : fail(admitted);
+    if (!identity) return fail(identity);
+    const trust::Member& self = *admitted->roster.find(identity->signing.public_key());
+    if (const auto saved = store.save_membership(admitted->roster, self, admitted->ways_in); !saved) return saved;
+    *lock = {};
+    return settle_in(arguments, "Joined", admitted->roster, self);
+}
+
+Result<> command::leave(const Arguments& arguments) {
+    const Paths& paths = arguments.paths;
+    const daemon::Store store(paths);
+    if (!os::exists(paths.membership()) && !os::exists(paths.member_key())) return fail(store.load());
+    // Fails at once, and with the right message, for a user who may not do this.
+    if (const auto lock = store.lock(); !lock) return fail(lock);
+
+    auto membership = store.load();
+    if (membership) {
+        const trust::Member self =
+            daemon::member_with_key(membership->roster, membership->identity.signing.public_key());
+        if (const auto told = self.revoked ? Result<>() : say_farewell(arguments, *membership, self); !told)
+            return told;
+    } else if (os::exists(paths.membership()) && os::exists(paths.member_key()) && !arguments.force) {
+        return fail("{}\nTo discard it without telling the mesh, run \"{}\".", membership.error().message,
+                    paths.command("leave --force"));
+    }
+    if (const auto stopped = down(arguments); !stopped) return stopped;
+    if (const auto kept = keep_authority(paths); !kept) return kept;
+    const auto lock = store.lock();
+    if (const auto erased = lock ? store.erase() : fail(lock); !erased) return erased;
+    note("This machine is in no mesh now, and its keys are gone.");
+    return {};
+}
+
+}  // namespace shoal::cli

@@ -1,0 +1,220 @@
+#include "knocking.hpp"
+
+#include <poll.h>
+
+#include <set>
+
+#include "ledger.hpp"
+#include "shoal/base/text.hpp"
+#include "shoal/cli/console.hpp"
+#include "shoal/daemon/config.hpp"
+#include "shoal/mesh/knock.hpp"
+#include "shoal/os/events.hpp"
+#include "shoal/os/names.hpp"
+#include "shoal/os/network.hpp"
+#include "shoal/os/stream.hpp"
+#include "shoal/os/udp_receiver.hpp"
+#include "shoal/os/udp_sender.hpp"
+
+namespace shoal::cli {
+namespace {
+
+constexpr Duration knock_interval = 1s;
+/// Rounds of knocks over UDP alone.
+constexpr int rounds_before_tcp = 2;
+/// Whatever a token or a name holds, a join sends little.
+constexpr std::size_t max_doors = 32;
+
+/// One address of one way in.
+struct Door {
+    std::string way;
+    Endpoint endpoint;
+    os::Descriptor connection;
+    Bytes received;
+    bool knock_due = false;  ///< On the connection, once that is writable.
+};
+
+std::vector<Door> find_doors(const trust::Token& token) {
+    std::vector<Door> doors;
+    for (const std::string& way : token.ways_in) {
+        const auto place = daemon::HostPort::parse(way, token.port);
+        const auto addresses = place ? os::resolve(place->host) : fail(place);
+        if (!addresses) {
+            note("warning: cannot try {}: {}", printable(way), addresses.error().message);
+            continue;
+        }
+        for (const Ip& ip : *addresses) {
+            if (doors.size() == max_doors) return doors;
+            doors.push_back({way, {ip, place->port}});
+        }
+    }
+    return doors;
+}
+
+std::vector<Path> lan_paths(std::uint16_t port) {
+    std::vector<Path> paths;
+    for (const os::Link& link : os::look_at_network().value_or(os::Network()).links) {
+        if (!link.up || !link.broadcast || link.enslaved) continue;
+        for (const char* everyone : {"255.255.255.255", "ff02::1"}) {
+            paths.push_back({.remote = {*Ip::parse(everyone), port}, .interface = link.index});
+        }
+    }
+    return paths;
+}
+
+class Knocker {
+public:
+    Knocker(const trust::Token& token, const trust::Identity& identity, Bytes request, os::UdpPort port)
+        : token_(token), identity_(identity), request_(std::move(request)), port_(std::move(port)) {}
+
+    Result<Admitted> run(Duration timeout) {
+        const Time deadline = os::now() + timeout;
+        for (int round = 0; !outcome_ && os::now() < deadline; ++round) {
+            knock_by_udp();
+            if (round >= rounds_before_tcp) knock_by_tcp();
+            const Time until = std::min(deadline, os::now() + knock_interval);
+            while (!outcome_ && os::now() < until) listen(until);
+        }
+        if (!outcome_) return explain_silence();
+        if (!*outcome_) return fail(*outcome_);
+        return Admitted{**outcome_, ways_to_keep()};
+    }
+
+private:
+    [[nodiscard]] Bytes new_knock() const {
+        return mesh::encode_knock(token_.gate, {system_random().u64(), token_.inviter, request_});
+    }
+
+    void knock_by_udp() {
+        std::vector<Path> paths = lan_paths(token_.port);
+        for (const Door& door : doors_) paths.push_back({door.endpoint});
+        for (const Path& path : paths) {
+            Bytes knock = new_knock();
+            sender_.send_control(os::now(), std::array{mesh::Datagram{path, knock}});
+        }
+    }
+
+    void knock_by_tcp() {
+        if (!dialler_) return;
+        for (Door& door : doors_) {
+            if (!door.connection) {
+                door.connection = dialler_->dial({door.endpoint});
+                door.received.clear();
+            }
+            door.knock_due = true;
+        }
+    }
+
+    void listen(Time until) {
+        std::vector<pollfd> watched;
+        watched.reserve(doors_.size() + os::UdpPort::lane_count);
+        for (const Door& door : doors_) {
+            watched.push_back({door.connection.get(), static_cast<short>(door.knock_due ? POLLOUT : POLLIN)});
+        }
+        for (std::size_t lane = 0; lane < os::UdpPort::lane_count; ++lane)
+            watched.push_back({port_.lane(lane), POLLIN});
+        const auto wait = std::chrono::ceil<std::chrono::milliseconds>(std::max(until - os::now(), Duration{}));
+        if (poll(watched.data(), watched.size(), static_cast<int>(wait.count())) <= 0) return;
+
+        for (std::size_t i = 0; i < watched.size(); ++i) {
+            if (watched[i].revents == 0) continue;
+            if (i < doors_.size()) {
+                serve_connection(doors_[i]);
+                continue;
+            }
+            for (const auto& datagram : receiver_.receive(i - doors_.size(), 0))
+                hear(datagram.path.remote, datagram.bytes);
+        }
+    }
+
+    /// On TCP each datagram follows its length.
+    void serve_connection(Door& door) {
+        if (std::exchange(door.knock_due, false)) {
+            const Bytes knock = new_knock();
+            const Bytes frame = Writer().u16(static_cast<std::uint16_t>(knock.size())).bytes(knock).take();
+            if (os::write_some(door.connection, frame) != frame.size()) door.connection = {};
+            return;
+        }
+        std::array<std::uint8_t, 4096> block;
+        const auto count = os::read_some(door.connection, block);
+        if (!count) door.connection = {};
+        door.received.insert(door.received.end(), block.begin(), block.begin() + count.value_or(0));
+        while (true) {
+            Reader frames(door.received);
+            const ByteView frame = frames.bytes(frames.u16());
+            if (!frames.ok()) return;
+            hear(door.endpoint, frame);
+            door.received = to_bytes(frames.rest());
+        }
+    }
+
+    void hear(const Endpoint& from, ByteView datagram) {
+        const auto reply = mesh::parse_knock_reply(token_.gate, datagram);
+        if (!reply || outcome_) return;
+        last_heard_ = from;
+        if (!from.ip.is_link_local() && answered_.size() < max_doors) answered_.insert(from);
+        outcome_ = trust::open_join_answer(token_, identity_, reply->answer);
+    }
+
+    /// Names and public addresses may serve from anywhere. A private address is kept only if nothing better answered.
+    [[nodiscard]] std::vector<std::string> ways_to_keep() const {
+        std::vector<std::string> ways;
+        for (const std::string& way : token_.ways_in) {
+            const auto endpoint = Endpoint::parse(way);
+            const bool usable = daemon::HostPort::parse(way, token_.port).has_value();
+            if (endpoint ? !endpoint->ip.is_private() : usable) ways.push_back(way);
+        }
+        const bool served = std::ranges::any_of(doors_, [&](const Door& door) {
+            return answered_.contains(door.endpoint) && std::ranges::find(ways, door.way) != ways.end();
+        });
+        if (served) return ways;
+        if (answered_.contains(*last_heard_)) {
+            ways.push_back(to_string(*last_heard_));
+        } else if (!answered_.empty()) {
+            ways.push_back(to_string(*answered_.begin()));
+        }
+        return ways;
+    }
+
+    [[nodiscard]] std::unexpected<Error> explain_silence() const {
+        if (last_heard_) {
+            return fail(
+                "a member answered at {}, but the inviter is offline; try again with the same token when it is "
+                "connected",
+                to_string(*last_heard_));
+        }
+        if (token_.ways_in.empty()) {
+            return fail(
+                "no member answered on this network, and the token names no other way in: the inviter is "
+                "offline or elsewhere; ask for a token made with --endpoint");
+        }
+        return fail(
+            "no member answered at {} or on this network: the inviter is offline, or port {} is blocked; try "
+            "again with the same token, or ask for one made with --endpoint",
+            printable(joined(token_.ways_in)), token_.port);
+    }
+
+    const trust::Token& token_;
+    const trust::Identity& identity_;
+    Bytes request_;
+    os::UdpPort port_;
+    os::UdpSender sender_{port_};
+    os::UdpReceiver receiver_{port_};
+    Result<os::Dialler> dialler_ = os::Dialler::open(0);
+    std::vector<Door> doors_ = find_doors(token_);
+    std::set<Endpoint> answered_;
+    std::optional<Endpoint> last_heard_;
+    std::optional<Result<trust::Roster>> outcome_;
+};
+
+}  // namespace
+
+Result<Admitted> knock(const trust::Token& token, const trust::Identity& identity, std::chrono::seconds timeout) {
+    auto request = trust::encode_join_request(token, identity);
+    if (!request) return fail(request);
+    auto port = os::UdpPort::open(0, 0);
+    if (!port) return fail(port);
+    return Knocker(token, identity, std::move(*request), std::move(*port)).run(timeout);
+}
+
+}  // namespace shoal::cli

@@ -1,0 +1,136 @@
+#include "ledger.hpp"
+
+#include "client.hpp"
+#include "shoal/base/text.hpp"
+#include "shoal/cli/console.hpp"
+#include "shoal/os/files.hpp"
+
+namespace shoal::cli {
+namespace {
+
+Result<trust::Roster> load_authority_roster(const Paths& paths) {
+    const auto file = os::read_file(paths.authority_roster());
+    if (!file) return fail(file);
+    const auto fields = *file ? trust::open_stored(trust::Format::roster, **file) : fail("is missing");
+    auto roster = fields ? trust::read_own_roster(*fields) : fail(fields);
+    if (roster) return roster;
+    return fail("{} {}; mend it with \"{}\"", printable(paths.authority_roster().native()), roster.error().message,
+                paths.command("authority restore FILE"));
+}
+
+Result<crypto::Key> load_authority_key(const Paths& paths) {
+    const auto seed = daemon::read_key_file(paths.authority_key(), trust::Format::authority_key);
+    if (!seed) return fail(seed);
+    if (*seed) return **seed;
+    if (!os::exists(paths.membership())) return fail(daemon::Store(paths).load());
+    return fail(
+        "this needs the mesh's authority key, which is not on this machine; run it where the mesh was founded, "
+        "or bring the key here with \"{}\"",
+        paths.command("authority restore FILE"));
+}
+
+}  // namespace
+
+trust::WallTime wall_time() {
+    return std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());
+}
+
+Random& system_random() {
+    static crypto::SystemRandom random;
+    return random;
+}
+
+Result<> make_authority_folder(const Paths& paths) {
+    const auto shared = paths.mesh.empty() ? paths.authority_dir : paths.authority_dir.parent_path();
+    if (const auto made = os::make_directories(shared, os::Access::owner); !made) return made;
+    return os::make_directories(paths.authority_dir, os::Access::owner);
+}
+
+Result<> save_authority_key(const Paths& paths, const crypto::Key& seed) {
+    const Bytes file = trust::seal_stored(trust::Format::authority_key, trust::seed_fields(seed));
+    return os::create_file(paths.authority_key(), file, os::Access::owner);
+}
+
+Result<> save_authority_roster(const Paths& paths, const trust::Roster& roster) {
+    return os::replace_file(paths.authority_roster(), trust::encode_roster_file(roster), os::Access::owner);
+}
+
+Result<trust::Roster> load_any_roster(const Paths& paths) {
+    if (!os::exists(paths.membership()) && os::exists(paths.authority_roster())) return load_authority_roster(paths);
+    const auto membership = daemon::Store(paths).load();
+    if (!membership) return fail(membership);
+    for (const std::string& repair : membership->repairs) note("warning: {}", repair);
+    return membership->roster;
+}
+
+Ledger::Ledger(Paths paths, os::Descriptor lock, const crypto::Key& seed, trust::Authority authority)
+    : paths_(std::move(paths)), lock_(std::move(lock)), seed_(seed), authority_(std::move(authority)) {}
+
+Result<Ledger> Ledger::open(const Paths& paths) {
+    const auto seed = load_authority_key(paths);
+    if (!seed) return fail(seed);
+    const daemon::Store store(paths);
+    auto lock = store.lock();
+    if (!lock) return fail(lock);
+
+    std::optional<daemon::Membership> membership;
+    if (os::exists(paths.membership())) {
+        auto loaded = store.load();
+        if (!loaded) return fail(loaded);
+        if (loaded->roster.authority() == crypto::SigningKey(*seed).public_key()) membership = std::move(*loaded);
+    }
+    auto roster = membership ? membership->roster : load_authority_roster(paths);
+    if (!roster) return fail(roster);
+    if (membership) {
+        const auto own = daemon::absorb_roster_file(paths.authority_roster(), *roster);
+        if (!own) return fail(own);
+        if (*own == daemon::RosterFile::damaged && !membership->repairs.empty()) {
+            return fail(
+                "both copies of the roster are damaged, so an address might be given out twice; let the "
+                "daemon fetch it from the other members first");
+        }
+    }
+    auto authority = trust::Authority::resume(*seed, std::move(*roster), system_random(), wall_time());
+    if (!authority) return fail(authority);
+
+    Ledger ledger(paths, std::move(*lock), *seed, std::move(*authority));
+    if (membership) ledger.member_key_ = membership->identity.signing.public_key();
+    if (const auto swept = ledger.withdraw_expired(); !swept) return fail(swept);
+    return ledger;
+}
+
+/// This frees their names and addresses, and makes their one-time keys worthless.
+Result<> Ledger::withdraw_expired() {
+    const auto invitations = daemon::Store(paths_).load_invitations();
+    if (!invitations) return fail(invitations);
+    for (const trust::RecordPointer& admission : roster().invited()) {
+        const auto invitation = std::ranges::find(*invitations, admission->serial, &trust::Invitation::serial);
+        if (invitation == invitations->end() || wall_time() < invitation->expires) continue;
+        if (const auto withdrawn = authority_.withdraw(admission->name); !withdrawn) return withdrawn;
+    }
+    return {};
+}
+
+Result<> Ledger::commit() {
+    if (!member_key_) return save_authority_roster(paths_, roster());
+    if (const auto saved = daemon::Store(paths_).save_roster(roster()); !saved) return saved;
+    if (const auto copied = save_authority_roster(paths_, roster()); !copied) {
+        note("warning: the change is stored, but not its second copy: {}", copied.error().message);
+    }
+    lock_ = {};
+    announce_records(paths_);
+    return {};
+}
+
+Result<> Ledger::publish() {
+    if (const auto committed = commit(); !committed) return committed;
+    if (!member_key_) {
+        note(R"(This machine is not a member. Carry the change to one with "{}" and "shoal roster import FILE".)",
+             paths_.command("roster export FILE"));
+    } else if (!daemon_is_running(paths_)) {
+        note("The daemon is not running, so other members will hear of this after \"{}\".", paths_.command("up"));
+    }
+    return {};
+}
+
+}  // namespace shoal::cli

@@ -1,0 +1,236 @@
+// The command line.
+#include <CLI/CLI.hpp>
+#include <cstdio>
+
+#include "commands.hpp"
+#include "shoal/base/text.hpp"
+#include "shoal/cli/console.hpp"
+
+namespace shoal::cli {
+namespace {
+
+constexpr int exit_failed = 1;
+constexpr int exit_usage = 2;
+
+constexpr const char* first_steps = R"(To connect two machines:
+  on the first     shoal init alice
+                   shoal invite bob
+  on the second    shoal join TOKEN
+
+"shoal COMMAND --help" tells more.)";
+
+class CommandLine {
+public:
+    CommandLine() {
+        app_.set_version_flag("--version", "shoal " SHOAL_VERSION);
+        app_.footer(first_steps);
+        app_.fallthrough();
+        app_.require_subcommand(1);
+        auto* dir = app_.add_option("--dir", directory_, "Keep all files in this folder (or set SHOAL_DIR)");
+        dir->type_name("DIR")->check(not_empty_);
+        app_.add_option("--mesh", mesh_, "One of several meshes on this machine")
+            ->type_name("NAME")
+            ->check(not_empty_)
+            ->excludes(dir);
+        add_joining();
+        add_membership();
+        add_custody();
+        add_running();
+        add_seeing();
+    }
+
+    int run(int count, char** words) {
+        if (count <= 1) {
+            tell(app_.help());
+            return exit_usage;
+        }
+        try {
+            app_.parse(count, words);
+        } catch (const CLI::Success& help) {
+            return app_.exit(help);
+        } catch (const CLI::ParseError& error) {
+            return complain(error);
+        }
+        const char* from_environment = std::getenv("SHOAL_DIR");
+        if (directory_.empty() && mesh_.empty() && from_environment != nullptr) directory_ = from_environment;
+        const auto paths = directory_.empty() ? daemon::Paths::system(mesh_) : daemon::Paths::in(directory_);
+        if (!paths) {
+            note("shoal: {}", paths.error().message);
+            return exit_usage;
+        }
+        arguments_.paths = *paths;
+        Result<> outcome = chosen_(arguments_);
+        if (outcome && std::ferror(stdout) != 0) outcome = fail("cannot write the result to standard output");
+        if (!outcome && !outcome.error().message.empty()) note("shoal: {}", outcome.error().message);
+        return outcome ? 0 : exit_failed;
+    }
+
+private:
+    int complain(const CLI::ParseError& error) const {
+        const CLI::App* level = &app_;
+        std::string path = "shoal";
+        while (!level->get_subcommands().empty()) {
+            level = level->get_subcommands().front();
+            path += " " + level->get_name();
+        }
+        std::vector<std::string_view> choices;
+        for (const CLI::App* choice : level->get_subcommands({})) choices.emplace_back(choice->get_name());
+        const std::vector<std::string> extra = app_.remaining(true);
+        std::string cause = printable(error.what());
+        if (!choices.empty() && !extra.empty() && !extra.front().starts_with('-')) {
+            cause = fmt::format("unknown command \"{}\"{}", printable(extra[0], 40), did_you_mean(extra[0], choices));
+        }
+        note("shoal: {}\nSee \"{} --help\".", cause, path);
+        return exit_usage;
+    }
+
+    CLI::App& add(CLI::App& parent, const char* name, Command* command, const char* summary) {
+        CLI::App& added = *parent.add_subcommand(name, summary)->footer("");
+        added.group(&parent == &app_ ? heading_ : "Commands");
+        added.require_subcommand(command == nullptr ? 1 : 0, 1);
+        if (command != nullptr) added.callback([this, command] { chosen_ = command; });
+        return added;
+    }
+    CLI::App& add(const char* name, Command* command, const char* summary) { return add(app_, name, command, summary); }
+
+    static void require(CLI::App& command, const char* name, std::string& value, const char* help) {
+        command.add_option(name, value, help)->required()->type_name("");
+    }
+    CLI::App& with_name(CLI::App& command, const char* help = "The member's name") {
+        require(command, "NAME", arguments_.name, help);
+        return command;
+    }
+    CLI::App& with_newcomer(CLI::App& command) {
+        with_name(command, "The member's name: letters, digits and hyphens");
+        command.add_option("--group", arguments_.group, "Its group (default: main)")->type_name("GROUP");
+        return command;
+    }
+    CLI::App& with_json(CLI::App& command) {
+        command.add_flag("--json", arguments_.json, "Print JSON, for scripts");
+        return command;
+    }
+    void add_no_up(CLI::App& command) { command.add_flag("--no-up", arguments_.no_up, "Do not start the daemon"); }
+
+    static void add_span(CLI::App& command, const char* name, std::chrono::seconds& value, const char* help) {
+        const auto take = [&value, name](const std::string& text) {
+            const auto span = parse_span(text);
+            if (!span) throw CLI::ValidationError(name, span.error().message);
+            value = *span;
+        };
+        command.add_option_function<std::string>(name, take, help)->type_name("TIME");
+    }
+
+    void add_joining() {
+        heading_ = "Joining";
+        auto& init = with_newcomer(add("init", command::init, "Found a mesh with this machine in it, and start"));
+        init.add_option("--network", arguments_.network, "Its IPv4 network, /8 to /24 (default: a free private /16)")
+            ->type_name("CIDR");
+        init.add_option("--horizon", arguments_.horizon, "Hops known in detail; 0 is all (default: 3)")
+            ->type_name("N")
+            ->check(CLI::Range(0, 255).description(""));
+        add_no_up(init);
+
+        auto& invite = with_newcomer(add("invite", command::invite, "Print a single-use token for a new member"));
+        invite.add_option("--endpoint", arguments_.endpoints, "A further way in, such as a forwarded port")
+            ->type_name("HOST:PORT")
+            ->allow_extra_args(false);
+        add_span(invite, "--expires", arguments_.expires, "How long it lasts, such as 15m or 7d (default: 1h)");
+
+        auto& join = add("join", command::join, "Join with a token or a grant, and start");
+        join.add_option("TOKEN", arguments_.paste, "A token, a grant, or - for standard input")
+            ->required()
+            ->type_name("");
+        add_span(join, "--timeout", arguments_.timeout, "How long to wait for the inviter (default: 10s)");
+        add_no_up(join);
+
+        add("request", command::request, "Make this machine's keys, and print a request to be signed");
+        auto& sign = add("sign", command::sign, "Print the grant for a request; needs no network");
+        require(sign, "REQUEST", arguments_.request, "The request, or - for standard input");
+        with_newcomer(sign);
+        add("leave", command::leave, "Leave the mesh, and discard this machine's keys")
+            .add_flag("--force", arguments_.force, "Even if no other member can be told");
+    }
+
+    void add_membership() {
+        heading_ = "Membership";
+        with_json(add("invitations", command::invitations, "List the open invitations"));
+        with_name(add("withdraw", command::withdraw, "Withdraw an invitation"), "The name that was invited");
+        with_name(add("revoke", command::revoke, "Remove a member, everywhere"));
+        require(with_name(add("move", command::move, "Move a member to another group")), "GROUP", arguments_.group,
+                "Its new group, which gives it a new address");
+
+        auto& subnet = add("subnet", nullptr, "Let members route networks behind them");
+        for (CLI::App* change : {&add(subnet, "add", command::subnet_add, "Let a member route a network"),
+                                 &add(subnet, "remove", command::subnet_remove, "Take that back")}) {
+            require(with_name(*change), "CIDR", arguments_.prefix, "The network; 0.0.0.0/0 or ::/0 for an exit");
+        }
+        with_json(add(subnet, "list", command::subnet_list, "List who routes what"));
+        add(add("gate", nullptr, "The key that keeps strangers from a reply"), "rotate", command::gate_rotate,
+            "Issue a new gate key; the one before it stays valid");
+    }
+
+    void add_custody() {
+        auto& authority = add("authority", nullptr, "Back up or move the key that changes membership");
+        auto& backup =
+            add(authority, "backup", command::authority_backup, "Write the key and the roster to a new file");
+        require(backup, "FILE", arguments_.file, "Whoever has it controls the mesh");
+        backup.add_flag("--remove", arguments_.remove, "Then remove the key from this machine");
+        require(add(authority, "restore", command::authority_restore, "Make this machine the authority"), "FILE",
+                arguments_.file, "A backup");
+
+        auto& roster = add("roster", nullptr, "Carry signed records to and from an offline authority");
+        require(add(roster, "export", command::roster_export, "Write all records to a file"), "FILE", arguments_.file,
+                "Or - for standard output");
+        require(add(roster, "import", command::roster_import, "Add the records in a file"), "FILE", arguments_.file,
+                "Or - for standard input");
+    }
+
+    void add_running() {
+        heading_ = "Running";
+        add("up", command::up, "Start the daemon in the background");
+        add("down", command::down, "Stop it");
+        add("run", command::run, "Run the daemon in the foreground");
+        add("reload", command::reload, "Apply the configuration");
+        add("check", command::check, "Only validate the configuration");
+    }
+
+    void add_seeing() {
+        heading_ = "Seeing";
+        with_json(add("status", command::status, "This member, its links and any warnings"))
+            .add_flag("--all", arguments_.all, "Every link, even beyond one screen");
+        auto& members = with_json(add("members", command::members, "List the members"));
+        members.add_flag("--names", arguments_.names, "Only the current members' names")->excludes("--json");
+        with_json(add("routes", command::routes, "List the routes"));
+        add("hosts", command::hosts, "Print the members' names in the form of /etc/hosts");
+        with_name(with_json(add("ping", command::ping, "Measure the round trip to a member")))
+            .add_option("-c,--count", arguments_.count, "How many times (default: 3)")
+            ->type_name("N")
+            ->check(CLI::Range(1, 1'000'000).description(""));
+        with_name(with_json(add("trace", command::trace, "Show each hop to a member")));
+        add("map", command::map, "Draw the mesh as this member sees it")
+            .add_option("--format", arguments_.format, "(default: svg)")
+            ->type_name("")
+            ->check(CLI::IsMember({"svg", "dot", "netjson"}));
+        with_json(add("doctor", command::doctor, "Find what is wrong, and say how to mend it"));
+        add("metrics", command::metrics, "Print counters in Prometheus's text format");
+    }
+
+    CLI::App app_{"Shoal joins machines into one encrypted network, with no server.", "shoal"};
+    /// An unset shell variable must not quietly choose the machine's main mesh.
+    CLI::Validator not_empty_{[](const std::string& value) { return value.empty() ? "the value is empty" : ""; }, ""};
+    std::string heading_;
+    std::string directory_;
+    std::string mesh_;
+    Arguments arguments_;
+    Command* chosen_ = nullptr;
+};
+
+}  // namespace
+}  // namespace shoal::cli
+
+int main(int count, char** words) try {
+    return shoal::cli::CommandLine().run(count, words);
+} catch (const std::exception& error) {
+    std::fprintf(stderr, "shoal: %s\n", error.what());
+    return shoal::cli::exit_failed;
+}

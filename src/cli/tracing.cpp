@@ -1,0 +1,92 @@
+// The round trip and the path to a member, inside the overlay.
+#include <nlohmann/json.hpp>
+#include <numeric>
+#include <thread>
+
+#include "client.hpp"
+#include "commands.hpp"
+#include "shoal/base/text.hpp"
+#include "shoal/cli/console.hpp"
+
+namespace shoal::cli {
+namespace {
+
+constexpr auto ping_interval = 500ms;
+
+std::string declared_bandwidth(const Json& object) {
+    const Json& kbit = object.at("bandwidth_kbit");
+    return kbit.is_null() ? "undeclared" : format_bandwidth(kbit);
+}
+
+std::string describe_path(const Json& trace) {
+    return fmt::format("{}, loss {}%, bottleneck {}", counted(trace.at("hops").size(), "hop"),
+                       trace.at("loss_percent").get<int>(), declared_bandwidth(trace));
+}
+
+std::unexpected<Error> explain_no_answer(const Arguments& arguments, const Json& trace) {
+    const std::string name = printable(to_lower(arguments.name));
+    const Json& hops = trace.at("hops");
+    if (!hops.empty()) {
+        return fail("{} does not answer: the path ends at {}; is it running?", name, text_of(hops.back(), "to"));
+    }
+    return fail("there is no route to {}: it is offline, or this member is; see \"{}\"", name,
+                arguments.paths.command("status"));
+}
+
+}  // namespace
+
+Result<> command::ping(const Arguments& arguments) {
+    auto path = ask(arguments.paths, "trace", arguments.name);
+    if (!path) return fail(path);
+    const auto say = [&](const std::string& line) {
+        if (!arguments.json) print_line("{}", line);
+    };
+    if (const Json& hops = path->at("hops"); !hops.empty()) {
+        std::string line = text_of(hops.front(), "from");
+        for (const Json& hop : hops) line += fmt::format(" > {} ({})", text_of(hop, "to"), text_of(hop, "table"));
+        say(fmt::format("{}\n{}", line, describe_path(*path)));
+    }
+
+    const std::string name = printable(to_lower(arguments.name));
+    std::vector<double> times;
+    for (unsigned sent = 0; sent < arguments.count; ++sent) {
+        if (sent > 0) std::this_thread::sleep_for(ping_interval);
+        const auto reply = ask(arguments.paths, "ping", arguments.name);
+        if (!reply) return fail(reply);
+        const Json& time = reply->at("rtt_ms");
+        if (!time.is_null()) times.push_back(time);
+        say(time.is_null() ? "no reply" : fmt::format("reply from {} in {}", name, format_milliseconds(time)));
+    }
+    const double mean =
+        std::reduce(times.begin(), times.end()) / static_cast<double>(std::max<std::size_t>(times.size(), 1));
+    (*path)["rtt_ms"] = times.empty() ? Json() : Json(mean);
+    (*path)["sent"] = arguments.count;
+    (*path)["answered"] = times.size();
+    if (arguments.json) print_json(*path);
+    if (times.empty()) return explain_no_answer(arguments, *path);
+    say(fmt::format("{} of {} answered, round trip {}", times.size(), arguments.count, format_milliseconds(mean)));
+    return {};
+}
+
+Result<> command::trace(const Arguments& arguments) {
+    const auto path = ask(arguments.paths, "trace", arguments.name);
+    if (!path) return fail(path);
+    const Json& time = path->at("rtt_ms");
+    if (arguments.json) {
+        print_json(*path);
+    } else {
+        Table table({"HOP", "FROM", "TO", "TABLE", "RTT", "LOSS", "BANDWIDTH"});
+        std::size_t number = 0;
+        for (const Json& hop : path->at("hops")) {
+            table.add({std::to_string(++number), text_of(hop, "from"), text_of(hop, "to"), text_of(hop, "table"),
+                       format_milliseconds(hop.at("rtt_ms")), fmt::format("{}%", hop.at("loss_percent").get<int>()),
+                       declared_bandwidth(hop)});
+        }
+        if (number > 0) print(table.text());
+        if (!time.is_null()) print_line("round trip {}, {}", format_milliseconds(time), describe_path(*path));
+    }
+    if (time.is_null()) return explain_no_answer(arguments, *path);
+    return {};
+}
+
+}  // namespace shoal::cli
