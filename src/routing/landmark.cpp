@@ -27,8 +27,8 @@ const LandmarkVector::Source* LandmarkVector::Entry::source(const Claim& claim) 
 }
 
 const LandmarkVector::Entry* LandmarkVector::find(Group group) const {
-    const auto found = entries_.find(group);
-    return found == entries_.end() ? nullptr : &found->second;
+    const auto found = std::ranges::lower_bound(index_, group, {}, &std::pair<Group, Entry*>::first);
+    return found != index_.end() && found->first == group ? found->second : nullptr;
 }
 
 LandmarkVector::Entry* LandmarkVector::find(Group group) {
@@ -36,7 +36,10 @@ LandmarkVector::Entry* LandmarkVector::find(Group group) {
 }
 
 LandmarkVector::Entry& LandmarkVector::entry_for(Group group) {
-    return entries_.try_emplace(group, Entry{.group = group}).first->second;
+    if (Entry* known = find(group)) return *known;
+    Entry& entry = entries_.emplace_back(Entry{.group = group});
+    index_.emplace(std::ranges::lower_bound(index_, group, {}, &std::pair<Group, Entry*>::first), group, &entry);
+    return entry;
 }
 
 LandmarkVector::Exchange& LandmarkVector::exchange(Entry& entry, Slot slot) {
@@ -112,7 +115,7 @@ void LandmarkVector::handle(Time /*now*/, Neighbour& from, const Lack& lack) {
 }
 
 void LandmarkVector::forget(Slot slot) {
-    for (auto& [group, entry] : entries_) {
+    for (Entry& entry : entries_) {
         exchange(entry, slot) = {};
         if (entry.via == slot) entry.route = {};
         touch(entry);
@@ -133,7 +136,7 @@ void LandmarkVector::drop(Address member) {
 }
 
 void LandmarkVector::links_changed() {
-    for (auto& [group, entry] : entries_) touch(entry);
+    for (Entry& entry : entries_) touch(entry);
 }
 
 void LandmarkVector::claim(Time now, Claim claim) {
@@ -237,11 +240,11 @@ bool LandmarkVector::starved(Group group) const {
 }
 
 void LandmarkVector::list(std::vector<Route>& routes) const {
-    for (const auto& [group, entry] : entries_) {
+    for (const auto& [group, entry] : index_) {
         const Neighbour* via = next_hop(group);
         if (via == nullptr) continue;
-        const auto [cost, hops] = entry.route.distance;
-        routes.push_back({Table::landmark, entry.route.claim->landmark, via->address, hops, std::to_underlying(cost)});
+        const auto [cost, hops] = entry->route.distance;
+        routes.push_back({Table::landmark, entry->route.claim->landmark, via->address, hops, std::to_underlying(cost)});
     }
 }
 

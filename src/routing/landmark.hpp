@@ -1,7 +1,7 @@
 // The landmark distance vector (LANMAR section 5.1.2), kept free of loops by Babel's feasibility rule (RFC 8966).
 #pragma once
 
-#include <map>
+#include <deque>
 #include <memory>
 
 #include "signer.hpp"
@@ -112,7 +112,8 @@ private:
     Context& context_;
     NeighbourList& neighbours_;
     Signer& signer_;
-    std::map<Group, Entry> entries_;
+    std::deque<Entry> entries_;
+    std::vector<std::pair<Group, Entry*>> index_;  ///< In order: every packet for a far group is looked up here.
     std::vector<Entry*> to_select_;
     std::vector<Entry*> to_advertise_;
     std::vector<Entry*> held_;

@@ -110,7 +110,7 @@ void LandmarkVector::advertise(Time now, Time& deadline) {
 
 void LandmarkVector::renew_and_expire(Time now, Duration lifetime) {
     if (own_ != nullptr) claim(now, *own_);
-    for (auto& [group, entry] : entries_) {
+    for (Entry& entry : entries_) {
         for (Exchange& with : entry.exchanges) {
             if (!with.heard.live() || now - with.heard_at <= lifetime) continue;
             with.heard = {};
@@ -120,10 +120,10 @@ void LandmarkVector::renew_and_expire(Time now, Duration lifetime) {
 }
 
 void LandmarkVector::broadcast() {
-    for (const auto& [group, entry] : entries_) {
+    for (const Entry& entry : entries_) {
         const auto& [claim, distance] = entry.route;
         neighbours_.broadcast().put(entry.route.live() ? Item(LandmarkUpdate{distance, *claim, claim->bytes})
-                                                       : LandmarkDistance{group, {}});
+                                                       : LandmarkDistance{entry.group, {}});
     }
 }
 

@@ -53,6 +53,9 @@ std::optional<Duration> Simulation::warm_up() {
     std::optional<Duration> converged;
     for (Duration elapsed{}; elapsed < scenario_.warm_up; elapsed = network_.now().time_since_epoch()) {
         run_for(std::min(convergence_step, scenario_.warm_up - elapsed));
+        const bool at_rest =
+            network_.now() - network_.tally().last_control > 2 * convergence_step + scenario_.conditions.jitter;
+        if (converged && at_rest) continue;
         if (!std::ranges::all_of(pairs, delivered)) {
             converged.reset();
         } else if (!converged) {
