@@ -4,6 +4,7 @@ project(shoal VERSION 0.1.0 DESCRIPTION "A mesh VPN with no server" LANGUAGES CX
 option(SHOAL_TESTS "Build the tests" OFF)
 option(SHOAL_WERROR "Treat warnings as errors" OFF)
 option(SHOAL_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(SHOAL_PORTABLE "Build in libsodium and fmt, whose sonames differ between distributions" OFF)
 
 include(cmake/Toolchain.cmake)
 include(cmake/Libraries.cmake)

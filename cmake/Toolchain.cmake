@@ -20,6 +20,9 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_L
     # GCC 12 raises these falsely inside std::string, std::vector and std::optional once they are inlined.
     add_compile_options(-Wno-restrict -Wno-stringop-overflow -Wno-stringop-overread -Wno-array-bounds
                         -Wno-maybe-uninitialized -Wno-free-nonheap-object)
+elseif(CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
+    # Clang 19 raises this inside libstdc++ 12's own std::stable_sort and std::stable_partition.
+    add_compile_options(-Wno-deprecated-declarations)
 endif()
 if(SHOAL_WERROR)
     add_compile_options(-Werror)

@@ -1,1 +1,1 @@
-shoal_part(base fmt::fmt)
+shoal_part(base ${SHOAL_FMT})

@@ -1,6 +1,7 @@
 """Changing the configuration of a running daemon, and running several."""
 
 import json
+import re
 import signal
 
 import pytest
@@ -80,7 +81,7 @@ def test_several_meshes_run_at_once_each_with_its_own_interface_port_and_domain(
     assert len(a.bytes_sent()) == len(["lo", "eth0"]) + 3
     for address in addresses:
         wait_for(lambda: ping(a, address), f"{address} to answer")
-    assert len({shoal(a, mesh, "members", "--hosts").split()[-2] for mesh in meshes}) == 3
+    assert len({re.search(r"a\.\S+", shoal(a, mesh, "hosts"))[0] for mesh in meshes}) == 3
 
     shoal(b, meshes[1], "down")
     assert [ping(a, address, 2) for address in addresses] == [True, False, True]

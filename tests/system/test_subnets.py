@@ -116,13 +116,10 @@ def test_doctor_names_missing_forwarding_and_masquerading(lab):
         return gateway.shoal("doctor", check=False).stdout
 
     gateway.host.sysctl({"net.ipv4.ip_forward": 0})
-    assert "net.ipv4.ip_forward" in complaints()
+    assert "net.ipv4.ip_forward" in complaints() and "nothing is masqueraded" in complaints()
     gateway.host.forward()
-    assert "net.ipv4.ip_forward" not in complaints()
-    without = complaints()
-    assert "masquerad" in without
     masquerade_overlay(gateway.host)
-    assert complaints() != without
+    assert "net.ipv4.ip_forward" not in complaints() and "nothing is masqueraded" not in complaints()
 
 
 def masquerade_overlay(host):

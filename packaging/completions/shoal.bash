@@ -1,0 +1,35 @@
+# shellcheck shell=bash
+# Completion for shoal(1). Commands and options come from --help, and members from the mesh that the line names.
+
+_shoal() {
+    local current=${COMP_WORDS[COMP_CWORD]} program=${COMP_WORDS[0]} option="" word choices=""
+    local -a mesh=() words=()
+    # Bash splits --dir=x into three words.
+    for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+        if [[ $word == = ]]; then
+            continue
+        elif [[ $option ]]; then
+            [[ $option != --dir && $option != --mesh ]] || mesh=("$option" "${word/#\~/$HOME}")
+            option=""
+        elif [[ $word =~ ^(--(dir|mesh|group|network|horizon|endpoint|expires|timeout|count|format)|-c)$ ]]; then
+            option=$word
+        elif [[ $word != -?* ]]; then
+            words+=("$word")
+        fi
+    done
+    [[ $current != = ]] || current=""
+
+    case $option:$current:${words[*]} in
+    --dir:*) compopt -o dirnames ;;
+    --format:*) choices="svg dot netjson" ;;
+    -*) ;;
+    :-*) choices=$("$program" "${words[@]:0:2}" --help 2>/dev/null | sed -nE 's/^  (-.,)?(--[a-z-]+).*/\2/p') ;;
+    *: | *:subnet | *:gate | *:authority | *:roster)
+        choices=$("$program" "${words[@]}" --help 2>/dev/null | sed -nE 's/^  ([a-z]+)  .*/\1/p') ;;
+    *:ping | *:trace | *:revoke | *:move | *:"subnet add" | *:"subnet remove")
+        choices=$("$program" "${mesh[@]}" members --names 2>/dev/null) ;;
+    *:"authority "* | *:"roster "*) compopt -o default ;;
+    esac
+    mapfile -t COMPREPLY < <(compgen -W "$choices" -- "$current")
+}
+complete -F _shoal shoal

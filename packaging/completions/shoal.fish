@@ -1,0 +1,40 @@
+# Completion for shoal(1). Commands and options come from --help, and members from the mesh that the line names.
+
+function __shoal_complete
+    set -l tokens (commandline --current-process --cut-at-cursor --tokenize)
+    set -l current (commandline --current-token --cut-at-cursor)
+    set -l program $tokens[1]
+    set -l option ''
+    set -l mesh
+    set -l given
+    for word in $tokens[2..]
+        if test -n "$option"
+            contains -- $option --dir --mesh; and set mesh $option (string replace -r '^~' $HOME -- $word)
+            set option ''
+        else if string match -qr -- '^--(dir|mesh)=' $word
+            set mesh $word
+        else if string match -qr -- '^(--(dir|mesh|group|network|horizon|endpoint|expires|timeout|count|format)|-c)$' $word
+            set option $word
+        else if not string match -qr -- '^-.' $word
+            set -a given $word
+        end
+    end
+
+    switch "$option:$current:$given"
+        case '--dir:*'
+            __fish_complete_directories $current
+        case '--format:*'
+            printf '%s\n' svg dot netjson
+        case '-*'
+        case ':-*'
+            $program $given[1..2] --help 2>/dev/null | string replace -fr '^  (?:-.,)?(--[a-z-]+)(?: \S+)* *' '$1\t'
+        case '*:' '*:subnet' '*:gate' '*:authority' '*:roster'
+            $program $given --help 2>/dev/null | string replace -fr '^  ([a-z]+)  +' '$1\t'
+        case '*:ping' '*:trace' '*:revoke' '*:move' '*:subnet add' '*:subnet remove'
+            $program $mesh members --names 2>/dev/null
+        case '*:authority *' '*:roster *'
+            __fish_complete_path $current
+    end
+end
+
+complete --command shoal --no-files --arguments '(__shoal_complete)'
