@@ -16,3 +16,5 @@ foreach(part base packet crypto routing trust link mesh os daemon cli sim)
         add_subdirectory(src/${part})
     endif()
 endforeach()
+
+include(cmake/Install.cmake)
