@@ -7,6 +7,8 @@ import pytest
 
 from lab import SHOAL, Lab, obstacle
 
+LAB = pytest.StashKey()
+
 
 def pytest_addoption(parser):
     parser.addoption("--measure", type=int, default=0, metavar="RUNS",
@@ -14,11 +16,12 @@ def pytest_addoption(parser):
 
 
 @pytest.fixture
-def lab():
+def lab(request):
     assert SHOAL.exists(), f"{SHOAL} is missing: build it, or set SHOAL_PROGRAM"
     if reason := obstacle():
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
     with Lab() as laboratory:
+        request.node.stash[LAB] = laboratory
         yield laboratory
         assert not laboratory.crashed(), laboratory.logs()
 
@@ -48,7 +51,7 @@ def pytest_collection_modifyitems(config, items):
 def pytest_runtest_makereport(item):
     """Shows the daemons' logs beside a failure."""
     report = (yield).get_result()
-    laboratory = getattr(item, "funcargs", {}).get("lab")
+    laboratory = item.stash.get(LAB, None)
     if report.failed and report.when != "teardown" and laboratory:
         report.sections.append(("logs", laboratory.logs()))
 

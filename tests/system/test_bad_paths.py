@@ -19,10 +19,9 @@ def test_a_bad_link_gives_way_to_a_healthy_relay(lab, figure, fault):
     mesh.start()
     relay.wait_for_link(a)
     relay.wait_for_link(b)
-    a.wait_for_link(b)
+    wait_for(lambda: (a.route("b") or {}).get("via") == "b", "the direct link to be chosen")
     with Pinger(a.host, b.address) as pinger:
         pinger.wait_for_answers(20)
-        assert a.route("b")["via"] == "b"
         watch = Stopwatch()
         if fault == "lossy":
             direct.send_singly()

@@ -154,6 +154,17 @@ class TestPeerNames:
         wait_for(lambda: self.a.host.run("getent", "ahostsv4", "vps.example.org", check=False).stdout, "the server")
         return server
 
+    @staticmethod
+    def forbid_dialling(member):
+        """Else it would remember the other, and the name would not be needed."""
+        member.host.run("conntrack", "--flush")
+        member.host.nft("""table inet firewall {
+            chain leaving {
+                type filter hook output priority filter
+                oifname "eth*" meta l4proto { tcp, udp } ct direction original drop
+            }
+        }""")
+
     def test_a_silent_name_server_blocks_nothing_and_is_asked_again(self, lab):
         neighbour = self.mesh.add(lab.host("neighbour"))
         lab.wire(neighbour, self.a)
@@ -168,7 +179,7 @@ class TestPeerNames:
 
     def test_a_name_is_tried_again_after_a_failure(self):
         self.mesh.start()
-        wait_for(lambda: "vps.example.org" in self.a.log.read_text(), "the failure to be logged")
+        wait_for(lambda: "vps.example.org" in str(self.a.status()["warnings"]), "a warning of the failure")
         self.serve(self.address)
         self.a.wait_to_reach(self.vps)
 
@@ -177,10 +188,10 @@ class TestPeerNames:
         self.mesh.start()
         self.a.wait_to_reach(self.vps)
         stop(server)
-        self.vps.stop()
-        self.a.host.ip("address add 203.0.113.99/24 dev eth0")
-        wait_for(lambda: "vps.example.org" in self.a.log.read_text(), "the failure to be logged")
-        self.vps.start()
+        self.vps.kill()
+        self.a.stop()
+        self.forbid_dialling(self.vps)
+        self.mesh.start()
         self.a.wait_to_reach(self.vps)
 
     def test_a_name_is_looked_up_again_when_its_host_has_moved(self):
@@ -191,12 +202,7 @@ class TestPeerNames:
             self.vps.kill()
             stop(server)
             self.internet.detach(self.vps.host)
-            self.vps.host.nft("""table inet firewall {
-                chain leaving {
-                    type filter hook output priority filter
-                    oifname "eth*" meta l4proto { tcp, udp } ct direction original drop
-                }
-            }""")
+            self.forbid_dialling(self.vps)
             self.serve(self.internet.attach(self.vps.host).address)
             self.vps.start()
             pinger.wait_for_answers(timeout=90)
