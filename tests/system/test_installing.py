@@ -26,7 +26,7 @@ ASK = {
         zpty -w shell 'compdef shoal_ shoal; comppostfuncs=(exit)'
         zpty -w shell 'compadd() {{ local -a found; builtin compadd -O found "$@"; print -l "" "<"$^found">" }}'
         zpty -w shell "$LINE"$'\\t'
-        zpty -r shell | sed -n 's/^<\\(.*\\)>\\r*$/\\1/p' """,
+        zpty -r shell >~/screen; sed -n 's/^<\\(.*\\)>\\r*$/\\1/p' ~/screen""",
 }
 
 
