@@ -18,3 +18,7 @@ foreach(part base packet crypto routing trust link mesh os daemon cli sim)
 endforeach()
 
 include(cmake/Install.cmake)
+
+if(SHOAL_TESTS)
+    add_subdirectory(bench)
+endif()

@@ -51,7 +51,13 @@ void add_rules(std::vector<os::Rule>& rules, bool v4, std::uint32_t mark, bool e
         // The default routes go with the interface, should it be taken down or the daemon killed. This stays.
         unless_marked(no_way_round, Action::refuse, 0, false);
     }
-    rules.push_back({.v4 = v4, .priority = past_the_mesh, .mark = mark, .action = Action::nothing});
+    // The kernel reads the ports of what arrives only if a rule that is not just for its own packets names a protocol
+    // (fib_rule_requires_fldissect). So the rule that the jumps land on does.
+    rules.push_back({.v4 = v4,
+                     .priority = past_the_mesh,
+                     .mark = mark,
+                     .protocol = packet::protocol_udp,
+                     .action = Action::nothing});
 }
 
 }  // namespace

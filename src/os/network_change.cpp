@@ -88,9 +88,9 @@ Result<> change_rule(Change change, const Rule& rule) {
     request.put(FRA_PROTOCOL, netlink::our_protocol);
     request.put(FRA_FWMARK, rule.mark);
     request.put(FRA_FWMASK, rule.unless_marked ? ~0U : 0U);
-    if (rule.protocol != 0) {
+    if (rule.protocol != 0) request.put(FRA_IP_PROTO, rule.protocol);
+    if (rule.source_port != 0) {
         mnl_attr_put_strz(request.message(), FRA_IIFNAME, "lo");
-        request.put(FRA_IP_PROTO, rule.protocol);
         request.put(FRA_SPORT_RANGE, fib_rule_port_range{rule.source_port, rule.source_port});
     }
     if (rule.target != 0) request.put(rule.action == Rule::Action::jump ? FRA_GOTO : FRA_TABLE, rule.target);

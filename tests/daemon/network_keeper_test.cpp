@@ -132,7 +132,7 @@ TEST_F(Keeper, WhateverAnotherProgramRemovesIsRestored) {
     const auto before = whole();
     for (const char* damage : {"-4 address flush dev shoal0", "-6 address flush dev shoal0", "route flush table 83",
                                "-6 route flush dev shoal0", "rule delete priority 7463", "-6 rule delete priority 7460",
-                               "link set shoal0 down", "link set shoal0 mtu 1000"}) {
+                               "link set shoal0 down", "link set shoal0 mtu 1300"}) {
         shell(std::string("ip ") + damage);
         ASSERT_NE(whole(), before) << damage;
         ASSERT_TRUE(comes_to([&] { return whole() == before; })) << damage;

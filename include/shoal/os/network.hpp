@@ -51,8 +51,8 @@ struct Rule {
     /// Every rule carries its owner's mark, which tells it from the rules of others even where it is not matched.
     std::uint32_t mark = 0;
     bool unless_marked = false;
-    /// If not 0, the rule is for what this machine sends from that port alone, and never `unless_marked`.
-    std::uint8_t protocol = 0;
+    std::uint8_t protocol = 0;  ///< 0 is any.
+    /// If not 0, the rule is only for what this machine itself sends from that port.
     std::uint16_t source_port = 0;
     Action action = Action::look_up;
     std::uint32_t target = 0;  ///< The table to look up, or the priority to jump to.

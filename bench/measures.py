@@ -1,0 +1,83 @@
+"""What is measured of an overlay, the same way for every VPN."""
+
+import json
+import re
+import statistics
+import time
+from pathlib import Path
+from typing import Any
+
+from contenders import Overlay
+from lab import Host, Pinger, ping, wait_for
+
+SMALL = 64
+# Seconds. Beyond this a failover counts as never.
+LONGEST_FAILOVER = 90
+
+
+def wait_until_usable(overlay: Overlay) -> None:
+    wait_for(lambda: ping(overlay.world.a, overlay.target, 0.3), f"{overlay.world.a} to reach its far end", 90)
+
+
+def serve_iperf(host: Host, port: int = 5201) -> None:
+    host.spawn("iperf3", "--server", "--port", port)
+    wait_for(lambda: f":{port}" in host.run("ss", "--listening", "--tcp", "--numeric").stdout, "iperf3 to listen")
+
+
+def _received(overlay: Overlay, seconds: int, *options: str | int) -> Any:
+    """iperf3's count at the receiver. Its server may still be busy with the last run, so a refusal is tried again."""
+    def attempt() -> Any:
+        run = overlay.world.a.run("iperf3", "--client", overlay.target, "--json", "--time", seconds, *options,
+                                  check=False, timeout=seconds + 60)
+        report = json.loads(run.stdout)
+        return None if "error" in report else report["end"]["sum_received"]
+
+    return wait_for(attempt, f"iperf3 to run from {overlay.world.a}", 3 * seconds + 10, interval=0.5)
+
+
+def tcp_gbits(overlay: Overlay, seconds: int) -> float:
+    return float(_received(overlay, seconds, "--congestion", "cubic")["bits_per_second"]) / 1e9
+
+
+def small_kpps(overlay: Overlay, seconds: int) -> float:
+    received = _received(overlay, seconds, "--udp", "--length", SMALL, "--bitrate", 0)
+    return float(received["bytes"] / SMALL / received["seconds"]) / 1e3
+
+
+def round_trip_us(overlay: Overlay) -> float:
+    printed = overlay.world.a.run("ping", "-n", "-c", 200, "-i", 0.005, overlay.target).stdout
+    return 1000 * statistics.median(map(float, re.findall(r"time=([\d.]+) ms", printed)))
+
+
+def peak_mib(overlay: Overlay) -> float:
+    """Of the daemon that has held the most."""
+    statuses = "".join(Path(f"/proc/{daemon.pid}/status").read_text() for daemon in overlay.daemons)
+    return max(map(int, re.findall(r"VmHWM:\s+(\d+) kB", statuses))) / 1024
+
+
+def bytes_a_second_at_rest(overlays: list[Overlay], seconds: int) -> list[float]:
+    """For each overlay, what its mean member sends, with all headers."""
+    def sent() -> list[float]:
+        return [statistics.mean(map(overlay.world.bytes_sent, overlay.world.hosts)) for overlay in overlays]
+
+    before = sent()
+    time.sleep(seconds)
+    return [(after - start) / seconds for start, after in zip(before, sent())]
+
+
+def failover_seconds(overlay: Overlay) -> float:
+    """The longest gap in a ping every 50 ms, when the relay that carries it silently drops everything."""
+    world = overlay.world
+    with Pinger(world.a, overlay.target) as pinger:
+        pinger.wait_for_answers(40, LONGEST_FAILOVER)
+        before = {relay: world.bytes_sent(relay) for relay in world.relays}
+        pinger.wait_for_answers(40)
+        busy = max(world.relays, key=lambda relay: world.bytes_sent(relay) - before[relay])
+        start = time.monotonic()
+        for cable in world.cables_of(busy):
+            cable.wire.cut()
+        try:
+            pinger.wait_for_answers(20, LONGEST_FAILOVER)
+        except AssertionError:
+            return float("inf")
+    return pinger.longest_gap(start)
