@@ -34,7 +34,6 @@ struct Arguments {
     bool force = false;
 };
 
-/// An error with an empty message fails a command that has already said why.
 using Command = Result<>(const Arguments& arguments);
 
 namespace command {

@@ -26,12 +26,14 @@ public:
         app_.footer(first_steps);
         app_.fallthrough();
         app_.require_subcommand(1);
-        auto* dir = app_.add_option("--dir", directory_, "Keep all files in this folder (or set SHOAL_DIR)");
-        dir->type_name("DIR")->check(not_empty_);
-        app_.add_option("--mesh", mesh_, "One of several meshes on this machine")
+        app_.get_formatter()->label("SUBCOMMAND", "COMMAND");
+        app_.get_formatter()->label("REQUIRED", "");
+        app_.add_option("--dir", directory_, "Keep all files in this folder (or set SHOAL_DIR)")
+            ->type_name("DIR")
+            ->check(not_empty_);
+        app_.add_option("--mesh", mesh_, "Or: choose one of several meshes on this machine")
             ->type_name("NAME")
-            ->check(not_empty_)
-            ->excludes(dir);
+            ->check(not_empty_);
         add_joining();
         add_membership();
         add_custody();
@@ -46,6 +48,7 @@ public:
         }
         try {
             app_.parse(count, words);
+            if (!directory_.empty() && !mesh_.empty()) throw CLI::ValidationError("give --dir or --mesh, not both");
         } catch (const CLI::Success& help) {
             return app_.exit(help);
         } catch (const CLI::ParseError& error) {
@@ -61,7 +64,7 @@ public:
         arguments_.paths = *paths;
         Result<> outcome = chosen_(arguments_);
         if (outcome && std::ferror(stdout) != 0) outcome = fail("cannot write the result to standard output");
-        if (!outcome && !outcome.error().message.empty()) note("shoal: {}", outcome.error().message);
+        if (!outcome) note("shoal: {}", outcome.error().message);
         return outcome ? 0 : exit_failed;
     }
 

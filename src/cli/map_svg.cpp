@@ -5,7 +5,6 @@
 #include <cmath>
 #include <map>
 #include <numbers>
-#include <numeric>
 
 #include "shoal/cli/console.hpp"
 #include "shoal/cli/map.hpp"
@@ -21,6 +20,7 @@ constexpr double key_line = 22;
 /// The room along a ring that a node needs with a level label, and with one that points outwards.
 constexpr double level_label_room = 84;
 constexpr double radial_label_room = 10;
+constexpr double caption_room = 88;
 constexpr std::size_t longest_label = 14;
 constexpr std::size_t groups_in_a_line = 7;
 
@@ -38,18 +38,28 @@ std::string label_text(const std::string& text) {
     return xml_text(ascii && text.size() > longest_label ? text.substr(0, longest_label - 1) + "…" : text);
 }
 
-/// Moves sorted angles as little as it can until they are `gap` apart, also around the back of the circle.
-void spread(std::vector<double>& angles, double gap) {
-    constexpr int rounds = 400;
-    for (int round = 0; round < rounds && angles.size() > 1; ++round) {
-        for (std::size_t i = 0; i < angles.size(); ++i) {
-            double& next = angles[(i + 1) % angles.size()];
-            const double lack = gap - (next - angles[i] + (i + 1 == angles.size() ? full_turn : 0));
-            // Overshooting makes a long crowded run settle in far fewer rounds.
-            const double step = std::max(lack, 0.0) * (round < rounds / 2 ? 0.9 : 0.5);
-            angles[i] -= step;
-            next += step;
+/// Moves sorted angles as little as it can until they are `gap` apart and within `low` and `high`, where they fit.
+/// Those that crowd each other form a run, which lies around the mean of what its members want.
+void spread(std::vector<double>& angles, double gap, double low, double high) {
+    struct Run {
+        double sum;
+        std::size_t count;
+        [[nodiscard]] double mean() const { return sum / static_cast<double>(count); }
+    };
+    // With the gaps taken out, it is enough that the angles never fall.
+    const auto gaps_before = [&](std::size_t index) { return gap * static_cast<double>(index); };
+    std::vector<Run> runs;
+    for (std::size_t i = 0; i < angles.size(); ++i) {
+        Run run{angles[i] - gaps_before(i), 1};
+        for (; !runs.empty() && runs.back().mean() > run.mean(); runs.pop_back()) {
+            run = {run.sum + runs.back().sum, run.count + runs.back().count};
         }
+        runs.push_back(run);
+    }
+    std::size_t index = 0;
+    for (const Run& run : runs) {
+        const double base = std::max(low, std::min(run.mean(), high - gaps_before(angles.size() - 1)));
+        for (std::size_t i = 0; i < run.count; ++i, ++index) angles[index] = base + gaps_before(index);
     }
 }
 
@@ -85,7 +95,11 @@ private:
         double radius = 0;
         std::vector<std::size_t> nodes;
 
-        [[nodiscard]] double room() const { return full_turn * radius / static_cast<double>(nodes.size()); }
+        /// On either side of the top, for the caption.
+        [[nodiscard]] double free_angle() const { return std::min(caption_room / 2 / radius, 0.5); }
+        [[nodiscard]] double room() const {
+            return (full_turn - 2 * free_angle()) * radius / static_cast<double>(nodes.size());
+        }
     };
 
     struct Spot {
@@ -147,20 +161,15 @@ private:
         }
     }
 
-    /// Spreads a ring's nodes, and leaves the top free for its caption.
     void place(Ring& ring) {
         std::ranges::sort(ring.nodes, {}, [&](std::size_t node) { return spots_[node].angle; });
         std::vector<double> angles;
         angles.reserve(ring.nodes.size());
         for (const std::size_t node : ring.nodes) angles.push_back(spots_[node].angle);
         const double wanted = has_level_labels(ring) ? level_label_room : 2 * radial_label_room;
-        spread(angles, std::min(wanted, ring.room()) / ring.radius);
-        const double clear = std::min(44 / ring.radius, 0.5);
-        const double first = std::min(angles.front(), clear);
-        const double last = std::max(angles.back(), full_turn - clear);
-        for (std::size_t i = 0; i < angles.size(); ++i) {
-            spots_[ring.nodes[i]].angle = clear + (angles[i] - first) * (full_turn - 2 * clear) / (last - first);
-        }
+        const double clear = ring.free_angle();
+        spread(angles, std::min(wanted, ring.room()) / ring.radius, clear, full_turn - clear);
+        for (std::size_t i = 0; i < angles.size(); ++i) spots_[ring.nodes[i]].angle = angles[i];
     }
 
     static bool has_level_labels(const Ring& ring) { return ring.room() >= level_label_room; }

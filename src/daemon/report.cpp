@@ -123,7 +123,7 @@ Json report_status(const trust::Roster& roster, const trust::Member& self, const
     const auto text_or_null = [](const std::string& text) { return text.empty() ? Json() : Json(text); };
 
     Json object = identify_member(roster, self);
-    object["landmark"] = name_or_null(roster, snapshot.landmark);
+    object["landmark"] = name_or_null(roster, self.revoked ? std::nullopt : snapshot.landmark);
     object["links"] = array_of(status.links, [&](const auto& link) { return report_link(roster, link); });
     object["warnings"] = all_warnings(roster, self, snapshot);
     object["relayed"] = array_of(status.relayed, [&](const mesh::RelayedStatus& far) {

@@ -1,0 +1,56 @@
+// A node with no links, behind the control protocol.
+#pragma once
+
+#include "shoal/daemon/control.hpp"
+#include "support/founder.hpp"
+
+namespace shoal::test {
+
+/// The member "alice", whose roster also holds "bob".
+class LoneMember : mesh::Host, daemon::ControlHost {
+public:
+    LoneMember() { founder.admit("bob"); }
+
+    /// Sends a request. Its reply is added to `replies`, now or later.
+    void send(std::string_view request, bool privileged = false) {
+        control_.handle(now_, request, privileged, [this](std::string line) { replies.push_back(std::move(line)); });
+    }
+
+    void pass(Duration span) {
+        for (const Time end = now_ + span; node_.deadline() <= end; output_.clear()) {
+            now_ = std::max(now_, node_.deadline());
+            node_.handle_timeout(now_);
+        }
+    }
+
+    Founder founder;
+    std::vector<std::string> replies;
+    std::vector<std::string> changes;  ///< What the control protocol has asked the daemon to do.
+
+private:
+    void log(mesh::Severity /*severity*/, std::string_view /*line*/) override {}
+    void roster_changed() override {}
+    void contacts_changed() override {}
+    std::optional<Bytes> answer_join(ByteView /*request*/) override { return std::nullopt; }
+    void traced(std::uint32_t id, const mesh::Trace& trace) override { control_.traced(id, trace); }
+
+    mesh::Node& node() override { return node_; }
+    daemon::Facts facts() override { return {.warnings = {"a \"quoted\"\nand \xff broken warning"}}; }
+    Result<std::vector<std::string>> reload() override {
+        changes.emplace_back("reload");
+        return std::vector<std::string>{"port"};
+    }
+    Result<> reload_roster() override {
+        changes.emplace_back("sync");
+        return {};
+    }
+    void stop() override { changes.emplace_back("stop"); }
+
+    trust::Identity identity_ = founder.admit("alice");
+    Time now_{};
+    mesh::Output output_;
+    mesh::Node node_{identity_, founder.authority.roster(), {}, *this, founder.random, output_, now_};
+    daemon::Control control_{*this, founder.roster(), identity_.signing.public_key()};
+};
+
+}  // namespace shoal::test

@@ -1,0 +1,100 @@
+"""A kill or a full disk at each step of each command that writes leaves the old state or the new one.
+
+strace lists the system calls by which a command changes its folder, and then fails each in turn.
+"""
+
+import collections
+import re
+import shutil
+
+import pytest
+
+from offline import Machine
+
+WRITING_CALLS = "mkdir,mkdirat,chmod,fchmodat,openat,fchmod,write,fsync,rename,renameat,renameat2,unlink,unlinkat"
+FAULTS = {"kill": "signal=KILL", "full disk": "error=ENOSPC"}
+
+
+def strace(log, *options):
+    return ["strace", "--output", log, "--decode-fds", "--trace", WRITING_CALLS, *options]
+
+
+def writing_steps(log, folder):
+    """Each as the name of a call and its number among those of that name."""
+    counts = collections.Counter()
+    for line in log.read_text().splitlines():
+        if call := re.match(r"(\w+)\(", line):
+            counts[call[1]] += 1
+            if str(folder) in line and "O_RDONLY" not in line:
+                yield call[1], counts[call[1]]
+
+
+def state(machine):
+    result = machine.shoal("members", status=None)
+    if result.returncode != 0:
+        assert "has not joined" in result.stderr
+        return None
+    assert result.stderr == ""
+    # The last column but one is the IPv6 address, which each founding draws anew.
+    rows = [line.split() for line in result.stdout.splitlines()]
+    return [row[:3] + row[4:] for row in rows], machine.shoal("invitations").stdout.split()[:7]
+
+
+def scene(name, folder):
+    """Prepares a machine, and gives it with the command to be cut off."""
+    machine = Machine(folder / "machine")
+    if name == "init":
+        return machine, ["init", "alice", "--network", "10.77.0.0/16", "--no-up"]
+    if name == "join":
+        grant = Machine(folder / "founder").found().line("sign", machine.line("request"), "bob")
+        return machine, ["join", grant, "--no-up"]
+    if name in ("import", "restore"):
+        founder = Machine(folder / "founder").found()
+        founder.admit("machine")
+        founder.shoal("roster", "export", folder / "import")
+        founder.shoal("authority", "backup", folder / "restore")
+        return machine, ["roster" if name == "import" else "authority", name, folder / name]
+    machine.found().admit("bob")
+    arguments = {"sign": [Machine(folder / "carol").line("request"), "carol"], "invite": ["carol"], "revoke": ["bob"],
+                 "move": ["bob", "ops"]}
+    return machine, [name, *arguments[name]]
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("name", ["init", "join", "sign", "invite", "revoke", "move", "import", "restore"])
+def test_the_old_state_or_the_new_is_left(tmp_path, name, fault):
+    machine, command = scene(name, tmp_path)
+    log, pristine = tmp_path / "strace.log", tmp_path / "pristine"
+    latecomer = Machine(tmp_path / "latecomer").line("request")
+    old = state(machine)
+    if machine.folder.exists():
+        shutil.copytree(machine.folder, pristine)
+    # LeakSanitizer cannot run under a tracer.
+    untraced_leaks = ["env", "ASAN_OPTIONS=detect_leaks=0"]
+    machine.shoal(*command, wrapper=untraced_leaks + strace(log))
+    new, steps = state(machine), list(writing_steps(log, machine.folder))
+    assert new != old and len(steps) >= 6
+
+    outcomes = []
+    for call, number in steps:
+        shutil.rmtree(machine.folder)
+        if pristine.exists():
+            shutil.copytree(pristine, machine.folder)
+        injection = strace(log, "--inject", f"{call}:{FAULTS[fault]}:when={number}")
+        result = machine.shoal(*command, status=None, wrapper=untraced_leaks + injection)
+        step = f"{call} number {number}: {result.stderr}"
+        assert re.search("INJECTED|killed by SIGKILL", log.read_text()), step
+        assert result.returncode != 1 or "No space left" in result.stderr, step
+
+        outcomes.append(state(machine))
+        assert outcomes[-1] in (old, new), step
+        if result.returncode == 0 or result.stdout:
+            assert outcomes[-1] == new, step
+        if outcomes[-1] == old:
+            machine.shoal(*command)
+            assert state(machine) == new, step
+        if name not in ("join", "import"):
+            machine.shoal("sign", latecomer, "latecomer")
+            addresses = [row["address"] for row in machine.members()]
+            assert len(set(addresses)) == len(addresses), step
+    assert old in outcomes and new in outcomes

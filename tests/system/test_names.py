@@ -1,0 +1,111 @@
+"""Members' names, asked of the daemon with dig, and through a real systemd-resolved on a private bus.
+
+    alice -- bob
+"""
+
+import os
+import shutil
+
+import pytest
+
+from lab import stop, wait_for
+
+RESOLVER = "10.77.0.1"
+
+BUS = """<busconfig>
+    <listen>unix:path=/run/dbus/system_bus_socket</listen>
+    <policy context="default">
+        <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
+    </policy>
+</busconfig>"""
+
+
+def pair(lab, network="10.77.0.0/16"):
+    mesh = lab.fixed_mesh(network=network, dns={"enabled": True})
+    alice, bob = mesh.add(lab.host("alice")), mesh.add(lab.host("bob"))
+    lab.wire(alice, bob)
+    return mesh, alice, bob
+
+
+def dig(member, *query, server=RESOLVER):
+    return member.host.run("dig", f"@{server}", "+tries=1", "+timeout=1", *query, check=False).stdout
+
+
+def short(member, *query, **options):
+    return dig(member, "+short", *query, **options).strip()
+
+
+def test_names_and_addresses_resolve_from_the_roster(lab):
+    mesh, alice, bob = pair(lab)
+    mesh.start([alice])
+    for name in "bob", "bob.shoal.internal", "BOB.Shoal.Internal.":
+        assert short(alice, name, "A") == bob.address
+        assert short(alice, name, "AAAA") == bob.address6
+    for address in bob.address, bob.address6:
+        assert short(alice, "-x", address) == "bob.shoal.internal."
+    assert "WARNING" not in dig(alice, "bob.shoal.internal").upper()
+    assert "status: NXDOMAIN" in dig(alice, "carol.shoal.internal")
+    assert "status: REFUSED" in dig(alice, "example.org")
+    assert "status: BADVERS" in dig(alice, "+edns=1", "+noednsnegotiation", "bob")
+    alice.shoal("revoke", "bob")
+    assert "status: NXDOMAIN" in dig(alice, "bob.shoal.internal")
+
+
+def test_without_resolved_it_says_so_and_offers_a_hosts_file(lab):
+    mesh, alice, bob = pair(lab)
+    resolv_conf = alice.host.path("/etc/resolv.conf").read_text()
+    mesh.start()
+    assert "systemd-resolved" in alice.log.read_text()
+    assert "hosts" in alice.shoal("status").stdout
+
+    with alice.host.path("/etc/hosts").open("a") as hosts:
+        hosts.write(alice.shoal("hosts").stdout)
+    alice.wait_to_reach(bob)
+    alice.host.run("ping", "-c1", "bob")
+    assert "resolves, through /etc/hosts" in alice.shoal("doctor").stdout
+    alice.kill()
+    assert alice.host.path("/etc/resolv.conf").read_text() == resolv_conf
+
+
+def start_bus(host):
+    host.path("/run/dbus").mkdir()
+    (host.folder / "bus.conf").write_text(BUS)
+    host.spawn("dbus-daemon", "--nofork", "--config-file", host.folder / "bus.conf")
+    wait_for(host.path("/run/dbus/system_bus_socket").exists, "the bus")
+
+
+def start_resolved(host):
+    program = shutil.which("systemd-resolved", path=os.environ["PATH"] + ":/usr/lib/systemd:/lib/systemd")
+    if not program:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("there is no systemd-resolved")
+    if "systemd-resolve" not in host.path("/etc/passwd").read_text():
+        host.run("useradd", "--system", "--no-log-init", "--no-create-home", "systemd-resolve")
+    host.path("/run/systemd").mkdir(exist_ok=True)
+    host.path("/etc/resolv.conf").write_text("nameserver 127.0.0.53\nsearch shoal.internal\n")
+    return host.spawn(program)
+
+
+@pytest.mark.parametrize("network", ["10.77.0.0/16", "10.76.0.0/14"])
+def test_resolved_gets_the_names_whenever_it_starts_and_loses_them_with_the_daemon(lab, network):
+    mesh, alice, bob = pair(lab, network)
+    start_bus(alice.host)
+    mesh.start()
+    stub = {"server": "127.0.0.53"}
+
+    for _ in "started", "restarted":
+        wait_for(lambda: "is not running" in (alice.status()["dns_problem"] or ""), "resolved to be missed")
+        shutil.rmtree(alice.host.path("/run/systemd/resolve"), ignore_errors=True)
+        resolved = start_resolved(alice.host)
+        wait_for(lambda: short(alice, "bob.shoal.internal", **stub) == bob.address, "resolved to know bob")
+        assert alice.status()["dns_problem"] is None
+        assert short(alice, "-x", bob.address, **stub) == "bob.shoal.internal."
+        assert short(alice, "-x", bob.address6, **stub) == "bob.shoal.internal."
+        assert "search shoal.internal" in alice.host.path("/run/systemd/resolve/stub-resolv.conf").read_text()
+        assert "resolves, through systemd-resolved" in alice.shoal("doctor", check=False).stdout
+        stop(resolved)
+
+    start_resolved(alice.host)
+    alice.wait_to_reach(bob)
+    wait_for(lambda: alice.host.run("ping", "-c1", "bob", check=False).returncode == 0, "bob to answer by name")
+    alice.kill()
+    wait_for(lambda: "shoal" not in alice.host.path("/run/systemd/resolve/resolv.conf").read_text(), "it to forget")
