@@ -88,6 +88,8 @@ std::expected<Channel::Opened, Count> Channel::open(Time now, MutableBytes frame
     case crypto::Session::Opened::yes: break;
     }
     if (static_cast<Type>(frame[0]) != Type::control) make_due(slot, now + rekey_after_traffic);
+    // Handshakes that overlap can leave the two ends sending under different keys, and both must then last.
+    if (&slot != current_) slot.expires = std::min(now + linger, slot.due + rekey_grace);
     if (slot.confirmed) return Opened::plainly;
     slot.confirmed = true;
     adopt(now, slot);

@@ -51,8 +51,10 @@ Link::Link(Time now, Address peer, const Path& path, std::size_t mtu, Sink& sink
 void Link::add_keys(Time now, std::unique_ptr<Keys> keys, const Path& path) {
     const bool must_confirm = !keys->initiator;
     if (channel_.instance() != keys->instance) peer_left(now);
+    // New keys alone are no reason to forget what is known of a path.
+    const bool nothing_new = channel_.ready() && path == paths_.active();
     channel_.install(now, std::move(keys));
-    if (liveness_.up()) {
+    if (liveness_.up() || nothing_new) {
         offer_path(now, path);
         // The initiator is waiting where it sent from, which need not be where this end sends to.
         if (must_confirm) send_frame(now, path, control_frame(sink_, Message::padding, {}));
@@ -190,6 +192,7 @@ void Link::challenge(Time now, Paths::Spare& spare, Duration unless_within) {
 std::expected<Channel::Opened, Count> Link::open(Time now, const Path& from, MutableBytes datagram) {
     const auto type = static_cast<Type>(datagram[0]);
     if (type == Type::relayed && datagram.size() < max_overhead) return std::unexpected(Count::malformed);
+    const bool was_ready = channel_.ready();
     const auto opened = type == Type::relayed ? channel_.open(now, datagram.first(relay_prefix_size),
                                                               binding(datagram.subspan(relay_prefix_size)))
                                               : channel_.open(now, datagram);
@@ -197,7 +200,7 @@ std::expected<Channel::Opened, Count> Link::open(Time now, const Path& from, Mut
 
     traffic_.bytes_received += datagram.size();
     if (type == Type::packet) traffic_.last_packet = now;
-    if (*opened == Channel::Opened::confirming && !liveness_.up()) use_path(now, path());
+    if (!was_ready && channel_.ready()) use_path(now, path());
     if (from == path()) {
         liveness_.heard(now);
     } else if (now - last_stray_ >= rescue_interval) {

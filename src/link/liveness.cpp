@@ -21,6 +21,9 @@ constexpr Duration stream_patience = 2s;
 constexpr Duration one_way_patience = 2s;
 /// With 10% loss each way, eight probes in a row fail about twice in a million times.
 constexpr unsigned min_unanswered = 8;
+/// A link that is down comes back after this many answers, by when its loss is known. On a new path, an answer to the
+/// very first probe is enough.
+constexpr unsigned answers_to_recover = 3;
 /// An answer later than this proves nothing of the present.
 constexpr Duration latest_answer = 3s;
 
@@ -30,6 +33,9 @@ constexpr unsigned settling_probes = 5;
 constexpr Duration prober_lead = 2s;
 /// A link that loses this share of its probes is watched each second, as traffic will avoid it and tell us nothing.
 constexpr double watched_loss = 0.25;
+/// It is watched until its record is clean again, for as long as no probe is lost.
+constexpr unsigned mending_answers = 8;
+constexpr double negligible_loss = 0.04;
 
 }  // namespace
 
@@ -59,6 +65,8 @@ void Liveness::new_path(Time now, bool stream) {
     stream_ = stream;
     unanswered_ = 0;
     newest_answered_ = newest_probe_;
+    first_on_path_ = static_cast<std::uint16_t>(newest_probe_ + 1);
+    answers_while_down_ = 0;
     sample_count_ = 0;
     probe_loss_ = 0;
     settling_ = settling_probes;
@@ -69,6 +77,8 @@ void Liveness::give_up(Time now) {
     if (!up_) return;
     up_ = false;
     down_since_ = now;
+    answers_while_down_ = 0;
+    first_on_path_.reset();
     hurry(now);
 }
 
@@ -91,25 +101,27 @@ void Liveness::answered(Time now, std::uint16_t probe) {
 
     samples_[sample_count_++ % samples_.size()] = sample;
     slowest_ = std::max(sample, slowest_ - slowest_ / 128);
-    count_losses(now, outstanding - age - 1U);
+    count_losses(outstanding - age - 1U);
     newest_answered_ = probe;
     last_answer_ = now;
     unanswered_ = 0;
-    urgency_ = Urgency::rest;
+    if (!up_ && ++answers_while_down_ < answers_to_recover && probe != first_on_path_) {
+        next_probe_ = now;
+        return;
+    }
     up_ = true;
+    urgency_ = Urgency::rest;
     if (settling_ > 0) --settling_;
     next_probe_ = now + rest_interval();
 }
 
-void Liveness::count_losses(Time now, unsigned lost) {
+void Liveness::count_losses(unsigned lost) {
     constexpr double weight = 1.0 / 16;
-    if (!up_) {
-        // One outage is not loss. Several in a row are.
-        if (now - std::exchange(last_outage_, now) > 10s) lost = 0;
-    }
-    // Nor may one burst outweigh all that is known.
-    for (unsigned i = 0; i < std::min(lost, 5U); ++i) probe_loss_ += (1 - probe_loss_) * weight;
+    // One burst must not outweigh all that is known, and an outage is not loss. What is lost once it has ended is.
+    const unsigned limit = up_ ? 5 : answers_while_down_ == 0 ? 0 : 16;
+    for (unsigned i = 0; i < std::min(lost, limit); ++i) probe_loss_ += (1 - probe_loss_) * weight;
     probe_loss_ -= probe_loss_ * weight;
+    clean_answers_ = lost == 0 ? std::min(clean_answers_ + 1, mending_answers) : 0;
 }
 
 bool Liveness::out_of_patience(Time now) const {
@@ -125,13 +137,14 @@ Duration Liveness::patience() const {
 }
 
 Duration Liveness::retry_interval(Time now) const {
-    if (!up_) return std::clamp<Duration>((now - down_since_) / 8, busy_interval, 2s);
+    if (!up_) return std::clamp<Duration>((now - silent_since()) / 8, busy_interval, 2s);
     const Duration spacing = patience() / min_unanswered;
     return unanswered_ == 1 ? std::max(spacing, round_trip() * 5 / 4) : spacing;
 }
 
 Duration Liveness::rest_interval() const {
-    if (probe_loss_ >= watched_loss) return 1s;
+    const bool mending = clean_answers_ >= mending_answers && probe_loss_ >= negligible_loss;
+    if (probe_loss_ >= watched_loss || mending) return 1s;
     if (settling_ > 0) return Duration(4s) / (1 << (settling_ - 1));
     return keepalive - prober_lead;
 }

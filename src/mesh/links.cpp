@@ -283,6 +283,7 @@ void Links::maintain(Time now, Entry& entry) {
     if (now < handshake_due(entry)) return;
 
     entry.next_dial = now + link::Handshaker::lifetime;
+    if (entry.link.up() && handshaker_.dialling(entry.link.peer())) return;
     std::vector<Path> paths{entry.link.path()};
     if (!entry.link.up()) {
         paths.front().local = {};
@@ -331,11 +332,11 @@ link::Stance Links::stance_towards(const link::Link& link) const {
 Time Links::handshake_due(const Entry& entry) {
     const link::Link& link = entry.link;
     return std::max(entry.next_dial,
-                    link.up() ? link.channel().rekey_at() : link.liveness().down_since() + handshake_after);
+                    link.up() ? link.channel().rekey_at() : link.liveness().silent_since() + handshake_after);
 }
 
 Time Links::end_due(const Entry& entry) {
-    if (!entry.link.up()) return entry.link.liveness().down_since() + recovery_time;
+    if (!entry.link.up()) return entry.link.liveness().silent_since() + recovery_time;
     return entry.link.role() == link::Role::none ? entry.last_wanted + unwanted_time : never;
 }
 

@@ -96,6 +96,7 @@ bool Peers::reached(const Peer& peer) const {
 
 std::vector<Path> Peers::paths_to(const Peer& peer) const {
     std::vector<Path> paths;
+    paths.reserve(peer.configured.endpoints.size());
     for (const Endpoint& endpoint : peer.configured.endpoints) paths.push_back({endpoint});
     const auto remembered = contacts_.last_answer(peer.configured.name);
     if (paths.empty() && remembered) paths.push_back({*remembered});

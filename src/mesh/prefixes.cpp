@@ -3,6 +3,14 @@
 #include <tuple>
 
 namespace shoal::mesh {
+namespace {
+
+/// These mean something only on one machine or one link, so not even a default route covers them.
+bool is_routable(const Ip& ip) {
+    return !ip.is_multicast() && !ip.is_loopback() && !ip.is_link_local() && !ip.is_unspecified();
+}
+
+}  // namespace
 
 void Prefixes::rebuild() {
     const Address self = context_.self.address;
@@ -48,13 +56,14 @@ void Prefixes::rebuild() {
 
 std::optional<Address> Prefixes::owner(const Ip& ip) const {
     if (const auto member = context_.roster.plan().address(ip)) return member;
+    if (!is_routable(ip)) return std::nullopt;
     const auto found = std::ranges::find_if(table_, [&ip](const auto& subnet) { return subnet.prefix.contains(ip); });
     return found == table_.end() ? std::nullopt : std::optional(found->owner);
 }
 
 bool Prefixes::serves(const Ip& ip) const {
     if (const auto member = context_.roster.plan().address(ip)) return *member == context_.self.address;
-    if (ip.is_multicast() || ip.is_loopback() || ip.is_link_local() || ip.is_unspecified()) return false;
+    if (!is_routable(ip)) return false;
     return std::ranges::any_of(own_, [&ip](const Prefix& prefix) { return prefix.contains(ip); });
 }
 

@@ -57,7 +57,8 @@ Status Node::status(Time now) const {
     const auto warn = [&status](const std::string& warning) {
         if (std::ranges::count(status.warnings, warning) == 0) status.warnings.push_back(warning);
     };
-    if (!context.in_good_standing()) warn("this member has been revoked; it needs a new invitation to rejoin");
+    if (!context.in_good_standing())
+        warn(std::string(trust::describe(context.roster.standing(context.self.identity.signing.public_key()))));
     if (parts.router.twin_detected(now)) warn(context.twin_warning(context.self.address));
     if (const auto warning = exit_warning(context.settings, parts.prefixes, parts.courier, parts.forwarder))
         warn(*warning);

@@ -1,6 +1,7 @@
 // When to probe a link, and what the answers say of it. Probing follows traffic: quick under data, rare at rest.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <optional>
@@ -45,6 +46,8 @@ public:
     /// Down, or on the way there.
     [[nodiscard]] bool failing() const { return !up_ || unanswered_ > 2; }
     [[nodiscard]] Time down_since() const { return down_since_; }
+    /// For a link that is down: how long it has shown no sign of coming back.
+    [[nodiscard]] Time silent_since() const { return std::max(down_since_, last_answer_); }
     [[nodiscard]] Time last_answer() const { return last_answer_; }
     /// The least of the latest round trips, so that a queue does not change routes.
     [[nodiscard]] Duration round_trip() const;
@@ -54,7 +57,7 @@ public:
 private:
     void escalate(Time now, Urgency urgency);
     void hurry(Time now);
-    void count_losses(Time now, unsigned lost);
+    void count_losses(unsigned lost);
     [[nodiscard]] bool out_of_patience(Time now) const;
     [[nodiscard]] Duration patience() const;
     [[nodiscard]] Duration retry_interval(Time now) const;
@@ -64,23 +67,25 @@ private:
     bool stream_ = false;
     Urgency urgency_ = Urgency::rest;
     Time down_since_;
-    Time last_outage_ = long_ago;
     Time next_probe_;
     Time last_probe_ = long_ago;
     Time last_heard_ = long_ago;
     Time last_answer_ = long_ago;
     Time first_unanswered_ = long_ago;
     unsigned unanswered_ = 0;
+    unsigned answers_while_down_ = 0;
     unsigned settling_ = 0;  ///< Early probes that are still owed.
 
     std::uint16_t newest_probe_ = 0;
     std::uint16_t newest_answered_ = 0;
+    std::optional<std::uint16_t> first_on_path_;
     std::array<Time, 64> sent_at_{};  ///< By probe number.
 
     std::array<Duration, 8> samples_{};
     std::size_t sample_count_ = 0;
     Duration slowest_{};  ///< The slowest answer of late, fading.
     double probe_loss_ = 0;
+    unsigned clean_answers_ = 0;  ///< Since the last loss.
 };
 
 }  // namespace shoal::link

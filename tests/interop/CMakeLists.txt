@@ -1,0 +1,5 @@
+# A second implementation, written from docs/protocol.md on another Noise library, talks to a node.
+
+add_executable(stdio_node stdio_node.cpp)
+target_link_libraries(stdio_node PRIVATE shoal_world)
+add_test(NAME interop COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/peer.py $<TARGET_FILE:stdio_node>)

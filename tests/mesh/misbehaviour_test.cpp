@@ -1,0 +1,182 @@
+#include <gtest/gtest.h>
+
+#include "world/rogue.hpp"
+#include "world/traffic.hpp"
+
+namespace shoal::test {
+namespace {
+
+/// mallory - alice - bob. Carol, who is in mallory's group, is away, so what is meant for her goes to mallory.
+class Misbehaviour : public testing::Test {
+protected:
+    void SetUp() override {
+        world.wire(bob, alice);
+        for (Machine& machine : world.machines) machine.roster = world.founder.roster();
+        world.start(alice);
+        world.start(bob);
+        rogue.emplace(world, mallory, alice);
+        rogue->run(10s);
+        ASSERT_TRUE(rogue->linked());
+    }
+
+    /// Whether a packet that mallory seals for her link reaches alice's TUN.
+    bool gets_in(const Ip& from, const Ip& to) {
+        const Bytes packet = numbered_packet(from, to, world.random.u64());
+        rogue->send_frame(link::Type::packet, packet);
+        rogue->run(100ms);
+        return has_received(alice, packet);
+    }
+
+    World world;
+    Machine& alice = world.add_wired("alice");
+    Machine& bob = world.add_wired("bob");
+    Machine& mallory = world.add_wired("mallory", "far");
+    Machine& carol = world.add_wired("carol", "far");
+    std::optional<Rogue> rogue;
+};
+
+TEST_F(Misbehaviour, AMemberSpeaksOnlyFromItsOwnAddressesAndOnlyToTheReceiver) {
+    EXPECT_TRUE(gets_in(mallory.overlay_ip(), alice.overlay_ip()));
+    EXPECT_FALSE(gets_in(bob.overlay_ip(), alice.overlay_ip()));
+    EXPECT_FALSE(gets_in(bob.overlay_ip6(), alice.overlay_ip6()));
+    EXPECT_FALSE(gets_in(*Ip::parse("192.168.1.1"), alice.overlay_ip()));
+    EXPECT_FALSE(gets_in(mallory.overlay_ip(), bob.overlay_ip()));
+    EXPECT_FALSE(gets_in(mallory.overlay_ip(), *Ip::parse("192.168.1.1")));
+}
+
+TEST_F(Misbehaviour, EvenAGrantOfEverythingCoversNoOverlayAddress) {
+    must(world.founder.authority.add_subnet("mallory", *Prefix::parse("0.0.0.0/0")));
+    must(world.founder.authority.add_subnet("alice", *Prefix::parse("0.0.0.0/0")));
+    alice.settings.exit = "mallory";
+    world.inform(alice);
+    EXPECT_FALSE(gets_in(*Ip::parse("203.0.113.1"), alice.overlay_ip())) << "not yet the exit";
+    world.reconfigure(alice);
+    EXPECT_TRUE(gets_in(*Ip::parse("203.0.113.1"), alice.overlay_ip()));
+    EXPECT_FALSE(gets_in(bob.overlay_ip(), alice.overlay_ip()));
+    EXPECT_FALSE(gets_in(mallory.overlay_ip(), bob.overlay_ip()));
+    EXPECT_FALSE(gets_in(mallory.overlay_ip(), *Ip::parse("127.0.0.1")));
+    EXPECT_FALSE(gets_in(*Ip::parse("127.0.0.1"), alice.overlay_ip()));
+    EXPECT_FALSE(gets_in(*Ip::parse("169.254.1.1"), alice.overlay_ip()));
+}
+
+TEST_F(Misbehaviour, ARelayThatAnswersInTheDestinationsPlaceGetsNothing) {
+    rogue->pose_as(carol.address);
+    world.write_tun(bob, numbered_packet(bob.overlay_ip(), carol.overlay_ip(), 1));
+    rogue->run(6s);
+    EXPECT_GT(rogue->routed_handshakes_seen, 0U);
+    EXPECT_GT(bob.count("handshake_refused"), 0U);
+    EXPECT_FALSE(rogue->has_tunnel());
+    EXPECT_TRUE(rogue->relayed_seen.empty());
+    EXPECT_EQ(icmp_errors(bob), 1U);
+}
+
+TEST_F(Misbehaviour, AMemberCannotStartASessionInAnothersName) {
+    rogue->pose_as(carol.address);
+    rogue->open_tunnel(bob.address);
+    rogue->run(1s);
+    ASSERT_TRUE(rogue->has_tunnel()) << "the responder is the last to learn who is there";
+    rogue->send_through_tunnel({carol.address, bob.address}, link::Type::packet,
+                               numbered_packet(carol.overlay_ip(), bob.overlay_ip(), 1));
+    rogue->run(1s);
+    EXPECT_EQ(bob.count("handshake_refused"), 1U);
+    EXPECT_TRUE(bob.tun.empty());
+}
+
+TEST_F(Misbehaviour, AMembersOwnSessionCarriesNothingInAnothersName) {
+    rogue->open_tunnel(bob.address);
+    rogue->run(1s);
+    const Bytes forged = numbered_packet(carol.overlay_ip(), bob.overlay_ip(), 1);
+    const Bytes honest = numbered_packet(mallory.overlay_ip(), bob.overlay_ip(), 2);
+    rogue->send_through_tunnel({carol.address, bob.address}, link::Type::packet, forged);
+    rogue->send_through_tunnel({mallory.address, bob.address}, link::Type::packet, forged);
+    rogue->send_through_tunnel({mallory.address, bob.address}, link::Type::packet, honest);
+    rogue->run(1s);
+    EXPECT_EQ(bob.tun, std::vector<Bytes>(1, honest));
+}
+
+TEST_F(Misbehaviour, TheHopLimitEndsAPacketsTravels) {
+    rogue->send_relayed({mallory.address, bob.address, 1}, Bytes(40));
+    rogue->send_relayed({mallory.address, bob.address, 2}, Bytes(40));
+    rogue->run(100ms);
+    EXPECT_EQ(alice.count("hop_limit"), 1U);
+    EXPECT_EQ(bob.count("unknown_session"), 1U);
+}
+
+TEST_F(Misbehaviour, UnknownFieldsAreSkippedUnlessTheyAreEssential) {
+    const Bytes offer = Writer().u8(0).u8(0).u8(0).bytes(as_bytes("more in a later version")).take();
+    for (const std::uint8_t unknown : {std::uint8_t{0x7f}, std::uint8_t{0xff}}) {
+        const std::uint64_t before = alice.bytes_sent;
+        rogue->send_frame(
+            link::Type::control,
+            Writer().field(unknown, Bytes(9)).field(std::to_underlying(link::Message::offer), offer).view());
+        world.run(5ms);
+        const bool essential = unknown == 0xff;
+        EXPECT_EQ(alice.bytes_sent == before, essential);
+        EXPECT_EQ(alice.count("malformed"), essential ? 1U : 0U);
+        rogue->run(1s);
+    }
+}
+
+TEST_F(Misbehaviour, ARevokedMemberCannotGetBackInWithItsOldRecords) {
+    must(world.founder.authority.revoke("mallory"));
+    world.inform(alice);
+    world.run(1s);
+    world.start(bob);
+    rogue.emplace(world, mallory, bob);
+    rogue->run(5s);
+    EXPECT_FALSE(rogue->linked());
+    EXPECT_EQ(bob.roster.find("mallory"), nullptr);
+}
+
+TEST_F(Misbehaviour, EndlessReferralsAndHandshakesMeetTheirCaps) {
+    for (std::uint32_t round = 0; round < 500; ++round) {
+        Writer list;
+        list.u8(12);
+        for (int i = 0; i < 12; ++i)
+            list.u32(world.random.u32()).endpoint({Ip::v4(0xc6130000 + round), 9}).u8(1).u16(0);
+        rogue->send_message(link::Message::referrals, list.view());
+        rogue->pose_as(Address::unpack(world.random.u32()));
+        rogue->open_tunnel(alice.address);
+        rogue->run(10ms);
+    }
+    EXPECT_LT(alice.node->contacts().size(), 256U * 50);
+    EXPECT_GT(alice.count("contacts_evicted"), 5000U);
+    EXPECT_GT(alice.count("cookies_sent"), 300U);
+    EXPECT_TRUE(talk(world, alice, bob));
+}
+
+TEST(Tampering, NoReplayedOrAlteredDatagramGetsThrough) {
+    World world;
+    const auto n = world.add_chain("aaa");
+    world.start_all();
+    for (Machine* to : {n[1], n[2]}) {
+        ASSERT_TRUE(talk(world, *n[0], *to));
+        to->tun.clear();
+        Flight genuine;
+        world.filter = [&](Flight& flight) {
+            const bool ours = flight.from == n[0] && flight.type() != link::Type::control && flight.bytes.size() > 100;
+            if (ours) genuine = flight;
+            return !ours;
+        };
+        // A relay cannot tell that the middle of a frame was altered and uses up its counter, so each try is a new one.
+        const std::size_t size = 100 + (to == n[1] ? link::sealed_overhead : link::max_overhead);
+        for (std::size_t i = 0; i < size + 2; ++i) {
+            Stream(world, *n[0], *to).send();
+            if (i < size) genuine.bytes.at(i) ^= static_cast<std::uint8_t>(1U << i % 8);
+            if (i >= size) genuine.bytes.resize(i == size ? size - 1 : size + 1);
+            world.inject(genuine);
+            world.run(1ms);
+        }
+        world.run(100ms);
+        EXPECT_TRUE(to->tun.empty());
+
+        Stream(world, *n[0], *to).send();
+        for (int i = 0; i < 3; ++i) world.inject(genuine);
+        world.run(100ms);
+        EXPECT_EQ(to->tun.size(), 1U);
+        world.filter = nullptr;
+    }
+}
+
+}  // namespace
+}  // namespace shoal::test

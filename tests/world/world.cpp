@@ -1,0 +1,276 @@
+#include "world/world.hpp"
+
+#include <stdexcept>
+
+namespace shoal::test {
+namespace {
+
+constexpr std::uint16_t tcp_source_port = 40000;
+constexpr std::size_t wire_headers = 14 + 20 + 8;
+
+Ip next_ip(Network& network) {
+    return Ip::v4(network.prefix.ip.v4_value() + ++network.hosts);
+}
+
+}  // namespace
+
+std::uint64_t Machine::count(std::string_view counter) const {
+    for (const mesh::Counter& each : node->counters()) {
+        if (each.name == counter) return each.value;
+    }
+    throw std::logic_error(fmt::format("there is no counter {}", counter));
+}
+
+World::World(std::uint64_t seed, std::string_view overlay)
+    : founder(seed, overlay),
+      random(seed ^ 0x5eed),
+      internet(networks.emplace_back(Network{*Prefix::parse("198.18.0.0/15")})) {}
+
+Network& World::lan(std::string_view prefix) {
+    return networks.emplace_back(Network{*Prefix::parse(prefix)});
+}
+
+Network& World::lan(std::string_view prefix, Nat nat, Network* uplink) {
+    Network& network = lan(prefix);
+    network.uplink = uplink != nullptr ? uplink : &internet;
+    network.nat = std::move(nat);
+    network.nat.outside = next_ip(*network.uplink);
+    return network;
+}
+
+Machine& World::add(const std::string& name, std::string_view group, Network* network) {
+    const trust::Identity identity = founder.admit(name, group);
+    Machine& machine = machines.emplace_back(name, identity, founder.roster_of(name));
+    machine.order = machines.size() - 1;
+    machine.address = founder.member(name).address;
+    attach(machine, network != nullptr ? network : &internet);
+    return machine;
+}
+
+Machine& World::add_wired(const std::string& name, std::string_view group) {
+    Machine& machine = add(name, group);
+    machine.settings.direct = false;
+    return machine;
+}
+
+std::vector<Machine*> World::add_chain(std::string_view groups) {
+    std::vector<Machine*> chain;
+    for (const char group : groups) {
+        chain.push_back(&add_wired(fmt::format("n{}", chain.size()), std::string(1, group)));
+        if (chain.size() > 1) wire(*chain.back(), *chain[chain.size() - 2]);
+    }
+    return chain;
+}
+
+Machine& World::clone(const Machine& original) {
+    Machine& machine = machines.emplace_back(original.name, original.identity, original.roster);
+    machine.order = machines.size() - 1;
+    machine.address = original.address;
+    machine.settings = original.settings;
+    attach(machine, &internet);
+    return machine;
+}
+
+void World::wire(Machine& from, const Machine& to) {
+    from.peers.push_back({to.name, {to.endpoint()}});
+    act(from, [&from](mesh::Node& node, Time time) { node.set_peers(time, from.peers); });
+}
+
+void World::attach(Machine& machine, Network* network) {
+    attached_.erase({machine.network, machine.ip});
+    machine.network = network;
+    if (network == nullptr) return;
+    machine.ip = next_ip(*network);
+    attached_[{network, machine.ip}] = &machine;
+}
+
+std::vector<mesh::Interface> World::interfaces_of(const Machine& machine) {
+    std::vector<mesh::Interface> interfaces = machine.more_interfaces;
+    if (machine.network == nullptr) return interfaces;
+    const bool on_lan = machine.ip.is_private();
+    const Prefix address{machine.ip, on_lan ? machine.network->prefix.length : std::uint8_t{32}};
+    interfaces.push_back({2, "eth0", {address}, on_lan});
+    return interfaces;
+}
+
+void World::start(Machine& machine) {
+    kill(machine);
+    machine.asleep = false;
+    // A machine that boots has a new clock.
+    machine.clock_offset = random.between(-59min, 100h);
+    machine.address = machine.roster.find(machine.identity.signing.public_key())->address;
+    machine.node = std::make_unique<mesh::Node>(machine.identity, machine.roster, machine.settings, machine, random,
+                                                machine.output, now_ + machine.clock_offset);
+    act(machine, [&machine](mesh::Node& node, Time time) {
+        if (!machine.stored_contacts.empty()) node.restore_contacts(time, machine.stored_contacts);
+        node.set_interfaces(time, interfaces_of(machine));
+        node.set_peers(time, machine.peers);
+    });
+}
+
+void World::start_all(Duration settle) {
+    for (Machine& machine : machines) {
+        if (!machine.node && !machine.program) start(machine);
+    }
+    run(settle);
+}
+
+void World::kill(Machine& machine) {
+    machine.node.reset();
+    schedule(machine);
+}
+
+void World::sleep(Machine& machine) {
+    machine.asleep = true;
+    schedule(machine);
+}
+
+void World::wake(Machine& machine) {
+    machine.asleep = false;
+    schedule(machine);
+}
+
+void World::move(Machine& machine, Network* network) {
+    attach(machine, network);
+    act(machine, [&machine](mesh::Node& node, Time time) { node.set_interfaces(time, interfaces_of(machine)); });
+}
+
+void World::inform(Machine& machine) {
+    machine.roster.absorb(founder.roster());
+    act(machine, [](mesh::Node& node, Time time) { node.roster_changed(time); });
+}
+
+void World::reconfigure(Machine& machine) {
+    act(machine, [&machine](mesh::Node& node, Time time) { node.configure(time, machine.settings); });
+}
+
+void World::act(Machine& machine, const std::function<void(mesh::Node&, Time)>& call) {
+    if (!machine.node || machine.asleep) return;
+    call(*machine.node, now_ + machine.clock_offset);
+    for (const auto* list : {&machine.output.control, &machine.output.data}) {
+        for (const mesh::Datagram& datagram : *list) transmit(machine, datagram.path, datagram.bytes, datagram.tos);
+    }
+    for (const MutableBytes packet : machine.output.packets) machine.tun.push_back(to_bytes(packet));
+    machine.output.clear();
+    if (std::exchange(machine.contacts_dirty, false)) machine.stored_contacts = machine.node->contacts();
+    schedule(machine);
+}
+
+void World::write_tun(Machine& machine, ByteView packet) {
+    Bytes buffer = Writer().zeros(mesh::packet_headroom).bytes(packet).zeros(mesh::packet_tailroom).take();
+    const std::array batch{MutableBytes(buffer).subspan(mesh::packet_headroom, packet.size())};
+    act(machine, [&batch](mesh::Node& node, Time time) { node.handle_packets(time, batch); });
+}
+
+void World::schedule(Machine& machine) {
+    timers_.erase({machine.due, machine.order});
+    const Time deadline = machine.node && !machine.asleep ? machine.node->deadline() : never;
+    machine.due = deadline == never ? never : std::max(now_, deadline - machine.clock_offset);
+    if (machine.due != never) timers_.insert({machine.due, machine.order});
+}
+
+void World::transmit(Machine& from, const Path& path, ByteView bytes, std::uint8_t tos) {
+    if (from.network == nullptr) return;
+    from.bytes_sent += wire_headers + bytes.size();
+    if (tap) tap(from, path, bytes);
+
+    Flight flight{.from = &from, .path = {from.endpoint()}, .bytes = to_bytes(bytes), .tos = tos};
+    if (path.transport == Transport::tcp_dialled)
+        flight.path = {{from.ip, tcp_source_port}, {}, 0, Transport::tcp_accepted};
+    if (path.transport == Transport::tcp_accepted) flight.path.transport = Transport::tcp_dialled;
+    if (!path.remote.ip.is_multicast()) return route(std::move(flight), from.network, path.remote);
+    for (Machine& to : machines) {
+        if (to.network == from.network && &to != &from && to.settings.port == path.remote.port) land(flight, to);
+    }
+}
+
+void World::route(Flight flight, Network* network, Endpoint destination) {
+    Endpoint& source = flight.path.remote;
+    const Network* came_from = nullptr;
+    for (; !network->prefix.contains(destination.ip); network = network->uplink) {
+        if (network->uplink == nullptr) return;
+        source = network->nat.translate(now_, source, destination, !flight.udp());
+        came_from = network;
+    }
+    while (!attached_.contains({network, destination.ip})) {
+        const auto behind = std::ranges::find_if(networks, [&](const Network& inner) {
+            const bool hairpin = &inner == came_from;
+            return inner.uplink == network && inner.nat.outside == destination.ip && !hairpin;
+        });
+        const auto inside = behind == networks.end() ? std::nullopt : behind->nat.admit(now_, source, destination.port);
+        if (!inside) return;
+        network = &*behind;
+        destination = *inside;
+    }
+    Machine& to = *attached_.at({network, destination.ip});
+    const bool to_dialler = flight.path.transport == Transport::tcp_dialled;
+    if (destination.port == (to_dialler ? tcp_source_port : to.settings.port)) land(std::move(flight), to);
+}
+
+void World::land(Flight flight, Machine& to) {
+    flight.to = &to;
+    flight.path.local = flight.udp() ? to.ip : Ip{};
+    const bool same_lan = flight.from->network == to.network && to.network != &internet;
+    flight.delay = same_lan ? 200us : flight.from->delay + to.delay;
+    if (!filter || filter(flight)) inject(std::move(flight));
+}
+
+void World::inject(Flight flight) {
+    const Time arrival = now_ + flight.delay;
+    flights_.emplace(arrival, std::move(flight));
+}
+
+void World::receive(Flight& flight) {
+    Machine& to = *flight.to;
+    if (to.network == nullptr || (flight.udp() && flight.path.local != to.ip)) return;
+    const std::array batch{mesh::Datagram{flight.path, flight.bytes, flight.tos}};
+    if (to.program) return to.program(batch.front());
+    act(to, [&batch](mesh::Node& node, Time time) { node.handle_datagrams(time, batch); });
+}
+
+void World::run(Duration time) {
+    constexpr std::size_t max_steps_at_one_instant = 1'000'000;
+    const Time end = now_ + time;
+    for (std::size_t steps = 0;; ++steps) {
+        const Time arrival = flights_.empty() ? never : flights_.begin()->first;
+        const Time timer = timers_.empty() ? never : timers_.begin()->first;
+        const Time next = std::min(arrival, timer);
+        if (next > end) break;
+        if (std::exchange(now_, next) != next) steps = 0;
+        if (steps > max_steps_at_one_instant) throw std::logic_error("a deadline does not move on");
+        if (arrival <= timer) {
+            receive(flights_.extract(flights_.begin()).mapped());
+        } else {
+            Machine& machine = machines[timers_.begin()->second];
+            ++machine.wakeups;
+            act(machine, [](mesh::Node& node, Time local) { node.handle_timeout(local); });
+        }
+    }
+    now_ = end;
+}
+
+std::optional<Duration> World::run_until(Duration limit, const std::function<bool()>& done) {
+    for (Duration waited{}; waited <= limit; waited += 10ms) {
+        if (done()) return waited;
+        run(10ms);
+    }
+    return std::nullopt;
+}
+
+mesh::Status World::status(const Machine& machine) const {
+    return machine.node->status(now_ + machine.clock_offset);
+}
+
+std::optional<mesh::LinkStatus> World::link(const Machine& from, const Machine& to) const {
+    for (const mesh::LinkStatus& each : status(from).links) {
+        if (each.peer == to.address) return each;
+    }
+    return std::nullopt;
+}
+
+bool World::warns(const Machine& machine, std::string_view text) const {
+    return std::ranges::any_of(status(machine).warnings,
+                               [text](const std::string& line) { return line.contains(text); });
+}
+
+}  // namespace shoal::test

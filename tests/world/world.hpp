@@ -1,0 +1,158 @@
+// Whole nodes, with real cryptography, on a seeded virtual network in virtual time.
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <map>
+#include <memory>
+#include <set>
+
+#include "shoal/link/wire.hpp"
+#include "shoal/mesh/node.hpp"
+#include "support/founder.hpp"
+#include "world/nat.hpp"
+
+namespace shoal::test {
+
+class World;
+
+/// The Internet, or a LAN that may reach another network through a NAT.
+struct Network {
+    Prefix prefix;
+    Network* uplink = nullptr;
+    Nat nat;
+    std::uint32_t hosts = 0;
+};
+
+struct Machine final : mesh::Host {
+    Machine(std::string member_name, const trust::Identity& keys, trust::Roster known)
+        : name(std::move(member_name)), identity(keys), roster(std::move(known)) {}
+
+    void log(mesh::Severity, std::string_view line) override { lines.emplace_back(line); }
+    void roster_changed() override {}
+    void contacts_changed() override { contacts_dirty = true; }
+    std::optional<Bytes> answer_join(ByteView request) override { return inviter ? inviter(request) : std::nullopt; }
+    void traced(std::uint32_t id, const mesh::Trace& trace) override { traces[id] = trace; }
+
+    [[nodiscard]] Endpoint endpoint() const { return {ip, settings.port}; }
+    [[nodiscard]] Ip overlay_ip() const { return roster.plan().ip(address); }
+    [[nodiscard]] Ip overlay_ip6() const { return roster.plan().ip6(address); }
+    [[nodiscard]] std::uint64_t count(std::string_view counter) const;
+
+    std::string name;
+    trust::Identity identity;
+    trust::Roster roster;
+    Address address;
+    mesh::Settings settings;
+    std::vector<mesh::ConfiguredPeer> peers;
+    Bytes stored_contacts;
+    bool contacts_dirty = false;
+
+    Network* network = nullptr;
+    Ip ip;
+    std::vector<mesh::Interface> more_interfaces;
+    Duration delay = 2ms;  ///< To the middle of its network.
+    bool asleep = false;
+    Duration clock_offset{};
+    Time due = never;
+    std::size_t order = 0;
+
+    mesh::Output output;
+    std::unique_ptr<mesh::Node> node;
+    /// Stands in for a node, on a machine that runs something else.
+    std::function<void(const mesh::Datagram&)> program;
+    std::function<std::optional<Bytes>(ByteView)> inviter;
+
+    std::vector<Bytes> tun;  ///< All that was written to it.
+    std::vector<std::string> lines;
+    std::map<std::uint32_t, mesh::Trace> traces;
+    std::uint64_t bytes_sent = 0;  ///< With Ethernet, IP and UDP headers.
+    std::uint64_t wakeups = 0;
+};
+
+/// A datagram that has found its receiver.
+struct Flight {
+    Machine* from = nullptr;
+    Machine* to = nullptr;
+    Path path;  ///< As the receiver sees it.
+    Bytes bytes;
+    std::uint8_t tos = 0;
+    Duration delay{};
+
+    [[nodiscard]] link::Type type() const { return static_cast<link::Type>(bytes.front()); }
+    [[nodiscard]] bool between(const Machine& a, const Machine& b) const {
+        return (from == &a && to == &b) || (from == &b && to == &a);
+    }
+    [[nodiscard]] bool touches(const Machine& machine) const { return from == &machine || to == &machine; }
+    [[nodiscard]] bool udp() const { return path.transport == Transport::udp; }
+};
+
+class World {
+public:
+    explicit World(std::uint64_t seed = 1, std::string_view overlay = "10.77.0.0/16");
+
+    Network& lan(std::string_view prefix);
+    Network& lan(std::string_view prefix, Nat nat, Network* uplink = nullptr);
+    /// Admits a member, which knows only itself, and puts it on the Internet or on `network`.
+    Machine& add(const std::string& name, std::string_view group = "main", Network* network = nullptr);
+    /// A member that keeps to its configured peers.
+    Machine& add_wired(const std::string& name, std::string_view group = "main");
+    /// Members n0, n1 and so on, each wired to the one before; one letter of `groups` for each.
+    std::vector<Machine*> add_chain(std::string_view groups);
+    /// Another machine with the same key.
+    Machine& clone(const Machine& original);
+    void wire(Machine& from, const Machine& to);
+
+    /// Keeps what is on disk: the roster and the contacts.
+    void start(Machine& machine);
+    /// Starts all that run nothing, and lets them settle.
+    void start_all(Duration settle = 10s);
+    void kill(Machine& machine);
+    void sleep(Machine& machine);
+    void wake(Machine& machine);
+    /// Null takes it off every network.
+    void move(Machine& machine, Network* network);
+    /// Gives the machine all that the authority has signed.
+    void inform(Machine& machine);
+    void reconfigure(Machine& machine);
+
+    /// Makes a call into the node, and carries out what it produced.
+    void act(Machine& machine, const std::function<void(mesh::Node&, Time)>& call);
+    void write_tun(Machine& machine, ByteView packet);
+    void transmit(Machine& from, const Path& path, ByteView bytes, std::uint8_t tos = 0);
+    /// Delivers it after its delay, past the filter.
+    void inject(Flight flight);
+
+    void run(Duration time);
+    /// Looks every 10 ms, and gives how long it took.
+    std::optional<Duration> run_until(Duration limit, const std::function<bool()>& done);
+    [[nodiscard]] Time now() const { return now_; }
+    [[nodiscard]] mesh::Status status(const Machine& machine) const;
+    [[nodiscard]] std::optional<mesh::LinkStatus> link(const Machine& from, const Machine& to) const;
+    [[nodiscard]] bool warns(const Machine& machine, std::string_view text) const;
+
+    Founder founder;
+    SeededRandom random;
+    std::deque<Network> networks;
+    Network& internet;
+    std::deque<Machine> machines;
+    /// Sees each flight, may change it, and drops it by giving false.
+    std::function<bool(Flight&)> filter;
+    /// Sees each datagram as it is sent, whether or not it goes anywhere.
+    std::function<void(const Machine&, const Path&, ByteView)> tap;
+
+private:
+    void attach(Machine& machine, Network* network);
+    [[nodiscard]] static std::vector<mesh::Interface> interfaces_of(const Machine& machine);
+    void route(Flight flight, Network* network, Endpoint destination);
+    void land(Flight flight, Machine& to);
+    void schedule(Machine& machine);
+    void receive(Flight& flight);
+
+    Time now_{1h};
+    std::multimap<Time, Flight> flights_;
+    std::set<std::pair<Time, std::size_t>> timers_;
+    std::map<std::pair<const Network*, Ip>, Machine*> attached_;
+};
+
+}  // namespace shoal::test
