@@ -13,16 +13,13 @@ include(cmake/Parts.cmake)
 
 # Each part may use only the parts before it.
 foreach(part base packet crypto routing trust link mesh os daemon cli sim)
-    if(EXISTS ${PROJECT_SOURCE_DIR}/src/${part}/CMakeLists.txt)
-        add_subdirectory(src/${part})
-    endif()
+    add_subdirectory(src/${part})
 endforeach()
 
 include(cmake/Install.cmake)
 
 if(SHOAL_TESTS)
     add_subdirectory(bench)
-if(SHOAL_TESTS)
     add_subdirectory(tests/world)
     add_subdirectory(tests/interop)
     add_subdirectory(tests/fuzz)
