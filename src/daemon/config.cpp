@@ -115,8 +115,9 @@ Verdict read_bandwidth(const Setting& setting, Draft& config) {
     constexpr std::string_view multipliers = "kmg";
     const std::string_view text = setting.text();
     double amount = 0;
-    const char* end = text.data() + text.size();
-    std::string_view unit(std::from_chars(text.data(), end, amount, std::chars_format::fixed).ptr, end);
+    const char* end = std::to_address(text.end());
+    std::string_view unit(std::from_chars(std::to_address(text.begin()), end, amount, std::chars_format::fixed).ptr,
+                          end);
     if (unit.starts_with(' ')) unit.remove_prefix(1);
 
     const bool known = !unit.empty() && std::ranges::find(spellings, unit.substr(1)) != spellings.end();

@@ -36,13 +36,14 @@ Daemon::Daemon(Loop& loop, Log& log, Resources resources)
                     control_.handle(os::now(), request, privileged, std::move(reply));
                     settle(os::now());
                 }),
-      roster_timer_(loop, [this] { reload_roster(); }),
+      roster_timer_(loop, [this] { std::ignore = reload_roster(); }),
       contacts_timer_(loop, [this] { save_contacts(); }) {}
 
 Result<> Daemon::start() {
     for (const std::string& warning : start_warnings_) log_.warn(warning);
     for (const std::string& repair : membership_.repairs) log_.warn(repair);
-    if (!membership_.repairs.empty()) roster_changed();
+    // A command may have stored records since they were loaded, and found no daemon to tell.
+    roster_timer_.fire_within(0s);
     make_node(store_.load_contacts());
     if (auto ready = network_.refresh(); !ready) return ready;
     peer_names_.configure(peers());
@@ -127,7 +128,7 @@ void Daemon::tun_lost() {
         return stop();
     }
     data_path_.replace_tun(std::move(*tun));
-    network_.refresh();
+    std::ignore = network_.refresh();
     register_names();
 }
 
@@ -164,7 +165,7 @@ void Daemon::follow_roster() {
     make_node(node_->contacts());
     node_->set_interfaces(os::now(), network_.interfaces());
     peers_resolved(peer_names_.peers());
-    network_.refresh();
+    std::ignore = network_.refresh();
 }
 
 std::optional<Bytes> Daemon::answer_join(ByteView request) {
@@ -208,7 +209,7 @@ Result<std::vector<std::string>> Daemon::reload() {
     data_path_.set_offload(config_.offload);
     node_->configure(os::now(), config_.node);
     peer_names_.configure(peers());
-    network_.refresh();
+    std::ignore = network_.refresh();
     if (config_.dns != before.dns || config_.node.domain != before.node.domain) register_names();
     log_.info("the configuration is reloaded");
     os::service::ready();

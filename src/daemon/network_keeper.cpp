@@ -36,7 +36,7 @@ NetworkKeeper::NetworkKeeper(Loop& loop, Owner& owner, const Log& log, os::Netwo
              [this] {
                  if (monitor_.heard_change()) refresh_soon();
              }),
-      timer_(loop, [this] { refresh(); }) {}
+      timer_(loop, [this] { std::ignore = refresh(); }) {}
 
 NetworkKeeper::~NetworkKeeper() {
     if (const auto network = os::look_at_network()) mend_routes(*network, 0, {});

@@ -42,7 +42,7 @@ Result<> serve(os::Signals& signals, Daemon::Resources resources) {
 
     const Watch signal_watch(loop, signals.descriptor(), [&] {
         const auto signal = signals.take();
-        if (signal == SIGHUP) daemon.reload();
+        if (signal == SIGHUP) std::ignore = daemon.reload();
         if (signal == SIGTERM || signal == SIGINT) loop.stop();
     });
     const auto timeout = os::service::watchdog_timeout();

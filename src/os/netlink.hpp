@@ -21,7 +21,8 @@ using Buffer = std::array<char, 32768>;
 class Request {
 public:
     template <typename Header>
-    Request(std::uint16_t type, int flags, const Header& header) : message_(mnl_nlmsg_put_header(bytes_.data())) {
+    Request(std::uint16_t type, int flags, const Header& header) {
+        message_ = mnl_nlmsg_put_header(bytes_.data());
         message_->nlmsg_type = type;
         message_->nlmsg_flags = static_cast<std::uint16_t>(NLM_F_REQUEST | flags);
         std::memcpy(mnl_nlmsg_put_extra_header(message_, sizeof header), &header, sizeof header);
@@ -41,7 +42,7 @@ public:
 
 private:
     alignas(nlmsghdr) std::array<char, 256> bytes_{};
-    nlmsghdr* message_;
+    nlmsghdr* message_ = nullptr;
 };
 
 /// A message's attributes by type. One that is absent, or too short, reads as zero or empty.

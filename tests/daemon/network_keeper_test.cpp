@@ -88,7 +88,7 @@ TEST_F(Keeper, ASubnetGoesThroughTheTunnelButNotForLinksNorWhereTheLanIs) {
     EXPECT_EQ(way_to("192.168.1.9"), "lan");
     EXPECT_EQ(way_to("2001:db8:1::9"), "lan");
     prefixes_.pop_back();
-    keeper_->refresh();
+    ASSERT_TRUE(keeper_->refresh());
     EXPECT_EQ(way_to("2001:db8:50::1"), "lan");
 }
 
@@ -165,7 +165,7 @@ TEST_F(Keeper, ANewAddressReplacesTheOldOneAndLeavesTheAdministrators) {
     start();
     shell("ip address add 172.16.0.1/32 dev shoal0");
     address_ = prefix("10.77.2.5/16");
-    keeper_->refresh();
+    ASSERT_TRUE(keeper_->refresh());
     const std::string addresses = shell("ip address show shoal0");
     EXPECT_TRUE(addresses.contains("10.77.2.5") && addresses.contains("172.16.0.1") &&
                 !addresses.contains("10.77.1.2"));
@@ -181,7 +181,7 @@ TEST_F(Keeper, ABurstOfNewsIsOneReportAndUnrelatedInterfacesAreNone) {
 
     shell("ip address add 172.16.5.2/24 dev lan && ip route replace default via 172.16.5.1");
     ASSERT_TRUE(comes_to([&] { return reports_ > 1; }));
-    keeper_->refresh();
+    ASSERT_TRUE(keeper_->refresh());
     EXPECT_EQ(reports_, 2);
     shell("ip route replace default via 192.168.1.1");
     EXPECT_TRUE(comes_to([&] { return reports_ == 3; }));

@@ -17,9 +17,12 @@ struct Ip {
     std::array<std::uint8_t, 16> bytes{};
 
     static Ip v4(std::uint32_t value) {
-        Ip ip{{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff}};
-        store_be(&ip.bytes[12], value);
-        return ip;
+        // Made in one register, as reading an address back whole stalls if it was written in parts.
+        using Words [[gnu::vector_size(16)]] = std::uint32_t;
+        const auto big = [](std::uint32_t word) {
+            return std::endian::native == std::endian::big ? word : std::byteswap(word);
+        };
+        return std::bit_cast<Ip>(Words{0, 0, big(0xffff), big(value)});
     }
     /// From exactly 4 or 16 bytes.
     static Ip from(ByteView octets) {

@@ -28,7 +28,7 @@ public:
     /// Removes the routes and rules.
     ~NetworkKeeper();
 
-    /// Fails if the interface is left without its IPv4 address. Lesser failures become `problems`.
+    /// Fails if the interface is left without its IPv4 address. Every failure is also logged, and kept in `problems`.
     Result<> refresh();
     void refresh_soon();
 
