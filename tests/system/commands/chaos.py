@@ -94,8 +94,9 @@ class World:
         return lambda: member.signal(signal.SIGCONT)
 
     def partition(self, member: Member) -> Undo:
-        unheard = self._chooser.sample(self.members, self._chooser.randint(len(self.members) // 2, len(self.members)))
-        return self._drop(member, f"ip saddr {{ {', '.join(self._switch[each.host].address for each in unheard)} }}")
+        addresses = [interface.address for interface in self._switch.interfaces]
+        unheard = self._chooser.sample(addresses, self._chooser.randint(len(addresses) // 2, len(addresses)))
+        return self._drop(member, f"ip saddr {{ {', '.join(unheard)} }}")
 
     def lose(self, member: Member) -> Undo:
         return self._drop(member, f"meta protocol ip numgen random mod 100 < {self._chooser.choice([5, 20, 60])}")

@@ -49,6 +49,10 @@ class Segment:
     def __getitem__(self, host: Host) -> Interface:
         return self._interfaces[host]
 
+    @property
+    def interfaces(self) -> list[Interface]:
+        return list(self._interfaces.values())
+
     def join(self, one: Host, other: Host) -> None:
         """Makes this segment a cable between two hosts."""
         near, far = one.next_interface_name(), other.next_interface_name()
@@ -72,7 +76,7 @@ class Segment:
 
     def drop(self, *matches: str) -> None:
         """As Interface.drop_incoming, in every direction."""
-        for interface in self._interfaces.values():
+        for interface in self.interfaces:
             interface.drop_incoming(*matches)
 
     def cut(self) -> None:
@@ -93,7 +97,7 @@ class Segment:
         self.drop()
 
     def send_singly(self) -> None:
-        for interface in self._interfaces.values():
+        for interface in self.interfaces:
             interface.send_singly()
 
     def _configure(self, interface: Interface) -> None:
