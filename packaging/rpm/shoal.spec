@@ -1,6 +1,6 @@
 # packaging/build fills in the version, from CMakeLists.txt, and the changelog.
 
-# With this, libsodium, fmt and toml++ are built in, as their sonames differ between distributions.
+# With this, libsodium and fmt are built in, as their sonames differ between distributions.
 %bcond_with portable
 
 Name:           shoal
@@ -9,12 +9,12 @@ Release:        1%{?dist}
 Summary:        Mesh VPN with no server
 %if %{with portable}
 License:        MIT AND ISC AND BSD-3-Clause AND BSL-1.0
-Provides:       bundled(fmt)
-Provides:       bundled(libsodium)
-Provides:       bundled(tomlplusplus)
+Provides:       bundled(fmt) = %(pkg-config --modversion fmt)
+Provides:       bundled(libsodium) = %(pkg-config --modversion libsodium)
 %else
 License:        MIT AND BSD-3-Clause AND BSL-1.0
 %endif
+Group:          Applications/Internet
 Source0:        %{name}-%{version}.tar.gz
 
 BuildRequires:  boost-devel
