@@ -2,6 +2,10 @@
 
 # With this, libsodium and fmt are built in, as their sonames differ between distributions.
 %bcond_with portable
+%if %{with portable}
+%global fmt_version %(pkg-config --modversion fmt)
+%global libsodium_version %(pkg-config --modversion libsodium)
+%endif
 
 Name:           shoal
 Version:        @VERSION@
@@ -9,8 +13,8 @@ Release:        1%{?dist}
 Summary:        Mesh VPN with no server
 %if %{with portable}
 License:        MIT AND ISC AND BSD-3-Clause AND BSL-1.0
-Provides:       bundled(fmt) = %(pkg-config --modversion fmt)
-Provides:       bundled(libsodium) = %(pkg-config --modversion libsodium)
+Provides:       bundled(fmt) = %{fmt_version}
+Provides:       bundled(libsodium) = %{libsodium_version}
 %else
 License:        MIT AND BSD-3-Clause AND BSL-1.0
 %endif
