@@ -13,6 +13,15 @@ constexpr int max_replies = 24;
 constexpr std::size_t ephemeral_size = 32;
 constexpr std::size_t first_payload_size = initiation_size - gated_overhead - sizeof(crypto::Mac) - ephemeral_size;
 
+/// Which of a dial's ways a reply has come by; one past the last if by none.
+std::size_t position(const Dial& dial, const Way& from) {
+    const auto found = std::ranges::find_if(dial.ways, [&from](const Way& way) {
+        return way.member == from.member && way.path.remote == from.path.remote &&
+               way.path.transport == from.path.transport;
+    });
+    return static_cast<std::size_t>(found - dial.ways.begin());
+}
+
 }  // namespace
 
 Handshaker::Handshaker(Purpose purpose, const Self& self, Owner& owner, SessionIndex& index, Random& random,
@@ -61,6 +70,7 @@ DialId Handshaker::dial(Time now, Dial dial) {
     attempt.noise = start_noise(self_.address, dial.ways.front().member);
     attempt.message = attempt.noise->write_first(Hello{.index = attempt.index}.encode(first_payload_size));
     attempt.cookies.resize(dial.ways.size());
+    attempt.replies.resize(dial.ways.size() + 1);
     attempt.dial = std::move(dial);
     attempt.expires = now + lifetime;
     send_attempt(now, attempt);
@@ -94,9 +104,11 @@ void Handshaker::send_initiation(Time now, const Attempt& attempt, std::size_t w
     owner_.transmit(now, attempt.dial.ways[way], stamp(key, Type::initiation, body));
 }
 
-Handshaker::Attempt* Handshaker::awaiting_response(std::uint32_t index) {
+Handshaker::Attempt* Handshaker::awaiting_response(std::uint32_t index, const Way& from) {
     const auto found = std::ranges::find(attempts_, index, &Attempt::index);
-    if (found != attempts_.end() && found->noise && ++found->replies <= max_replies) return &*found;
+    if (found != attempts_.end() && found->noise && ++found->replies[position(found->dial, from)] <= max_replies) {
+        return &*found;
+    }
     counters_.add(Count::unknown_session);
     return nullptr;
 }
@@ -106,21 +118,18 @@ void Handshaker::handle_cookie(Time now, const Way& from, const Gated& message) 
     const std::uint32_t index = body.u32();
     const crypto::Mac cookie = body.array<sizeof(crypto::Mac)>();
     if (!body.ok()) return counters_.add(Count::malformed);
-    Attempt* attempt = awaiting_response(index);
+    Attempt* attempt = awaiting_response(index, from);
     if (attempt == nullptr) return;
 
-    for (std::size_t i = 0; i < attempt->dial.ways.size(); ++i) {
-        const Way& way = attempt->dial.ways[i];
-        const bool asked = way.member == from.member && way.path.remote == from.path.remote &&
-                           way.path.transport == from.path.transport;
-        if (asked && std::exchange(attempt->cookies[i], cookie) != cookie)
-            send_initiation(now, *attempt, i, message.key);
+    const std::size_t way = position(attempt->dial, from);
+    if (way < attempt->cookies.size() && std::exchange(attempt->cookies[way], cookie) != cookie) {
+        send_initiation(now, *attempt, way, message.key);
     }
 }
 
 void Handshaker::handle_response(Time now, const Way& from, const Gated& message) {
     Reader body(message.body);
-    Attempt* attempt = awaiting_response(body.u32());
+    Attempt* attempt = awaiting_response(body.u32(), from);
     if (attempt == nullptr) return;
 
     crypto::Noise noise = *attempt->noise;

@@ -225,7 +225,9 @@ bool Link::handle_field(Time now, const Path& from, const Field& field) {
         const std::uint32_t token = value.u32();
         const std::uint8_t stance = value.u8();
         if (value.ok()) {
-            theirs_ = {std::min(static_cast<Role>(stance & stance_role), Role::routing), (stance & stance_open) != 0};
+            const Stance theirs{std::min(static_cast<Role>(stance & stance_role), Role::routing),
+                                (stance & stance_open) != 0};
+            if (theirs != theirs_ && stance_changes_.allow(now)) theirs_ = theirs;
             if (type == Message::probe_reply) {
                 handle_reply(now, from, token);
             } else {

@@ -89,7 +89,7 @@ void Chooser::review(Time now) {
             links_.find(member) == nullptr ? drop(now, member) : wake(now + 5s);
         } else if (now >= trial->second.ends) {
             drop(now, member);
-            if (++failures_ < max_failures) continue;
+            if (!known(member) || ++failures_ < max_failures) continue;
             failures_ = max_failures - 2;
             rest_until_ = now + context_.random.between(rest_time / 2, rest_time);
         } else {
@@ -119,13 +119,17 @@ std::optional<Address> Chooser::best_candidate(Time now) {
     const bool wants_own_group = count([group](Address member) { return member.group == group; }) < enough_of_own_group;
     const bool looks_afar = context_.settings.direct && now >= rest_until_ && !links_.all_up().empty();
 
+    // A newcomer on the LAN is not in the roster yet, but nor is an invention, so they are tried one at a time.
+    const bool room_for_unknown = count([this](Address member) { return !known(member); }) == 0;
+
     std::optional<Address> best;
     double best_score = 0;
     for (const auto& [member, contact] : contacts_.all()) {
         const link::Link* link = links_.find_up(member);
         const bool taken = chosen_.contains(member) || (link != nullptr && link->role() == link::Role::routing);
-        const bool allowed = contact.on_lan ? room_on_lan && context_.settings.lan
-                                            : looks_afar && context_.roster.find(member) != nullptr;
+        const bool allowed = contact.on_lan
+                                 ? room_on_lan && context_.settings.lan && (room_for_unknown || known(member))
+                                 : looks_afar && known(member);
         if (taken || !allowed || now < contact.retry_at) continue;
 
         const double nearness = 2 / (1 + to_milliseconds(contact.round_trip) / 50);

@@ -42,6 +42,7 @@ private:
     void drop(Time now, Address member);
     [[nodiscard]] std::optional<Address> best_candidate(Time now);
     [[nodiscard]] bool on_lan(Address member) const;
+    [[nodiscard]] bool known(Address member) const { return context_.roster.find(member) != nullptr; }
     void wake(Time when) { deadline_ = std::min(deadline_, when); }
 
     Context& context_;

@@ -7,18 +7,17 @@ namespace shoal::mesh {
 void Doorman::handle_knock(Time now, const Path& from, const link::Gated& message) {
     const auto knock = parse_knock(message);
     if (!knock) return context_.counters.add(Count::malformed);
-    if (!knocks_.allow(now)) return context_.counters.add(Count::knock_limit);
-    // A knock that was broadcast came to no address of ours to answer from.
-    const Path back{from.remote, from.local.is_multicast() ? Ip{} : from.local, from.interface, from.transport};
+    if (!admit(now, knock->request)) return;
 
     if (knock->inviter == context_.self.address) {
-        const auto reply = answer(now, knock->request);
-        if (reply) links_.send_unsealed(back, encode_knock_reply(message.key, {knock->id, *reply}));
+        const auto reply = context_.host.answer_join(knock->request);
+        if (reply) links_.send_unsealed(from, encode_knock_reply(message.key, {knock->id, *reply}));
         return;
     }
-    links_.send_unsealed(back, encode_knock_reply(message.key, {knock->id, {}}));
+    links_.send_unsealed(from, encode_knock_reply(message.key, {knock->id, {}}));
+    if (context_.roster.find(knock->inviter) == nullptr) return context_.counters.add(Count::no_route);
     if (visitors_.size() == max_visitors) visitors_.pop_front();
-    visitors_.push_back({knock->id, knock->inviter, back, message.key});
+    visitors_.push_back({knock->id, knock->inviter, from, message.key});
     courier_.send_message(now, knock->inviter, Message::join_request,
                           Writer().u64(knock->id).blob(knock->request).view());
 }
@@ -28,7 +27,9 @@ void Doorman::handle_request(Time now, Address from, ByteView value) {
     const std::uint64_t id = reader.u64();
     const ByteView request = reader.blob();
     if (!reader.ok()) return context_.counters.add(Count::malformed);
-    const auto reply = answer(now, request);
+    if (!each_member_.allow(now, Writer().address(from).view())) return context_.counters.add(Count::knock_limit);
+    if (!admit(now, request)) return;
+    const auto reply = context_.host.answer_join(request);
     if (reply) courier_.send_message(now, from, Message::join_answer, Writer().u64(id).blob(*reply).view());
 }
 
@@ -44,10 +45,10 @@ void Doorman::handle_answer(Address from, ByteView value) {
     });
 }
 
-std::optional<Bytes> Doorman::answer(Time now, ByteView request) {
-    if (requests_.allow(now)) return context_.host.answer_join(request);
+bool Doorman::admit(Time now, ByteView request) {
+    if (each_request_.allow(now, request) && all_.allow(now)) return true;
     context_.counters.add(Count::knock_limit);
-    return std::nullopt;
+    return false;
 }
 
 }  // namespace shoal::mesh

@@ -25,15 +25,17 @@ private:
         trust::GateKey gate;
     };
 
-    std::optional<Bytes> answer(Time now, ByteView request);
+    bool admit(Time now, ByteView request);
 
     Context& context_;
     Links& links_;
     Courier& courier_;
     std::deque<Visitor> visitors_;  ///< The oldest gives way.
-    /// A joiner knocks about once a second on each of its ways in.
-    RateLimit knocks_{50ms, 64};
-    RateLimit requests_{20ms, 64};
+    /// A joiner knocks about once a second on each of its ways in. Anyone can replay a knock, and any member can
+    /// invent requests, so each request and each relaying member has its own ration before they share one.
+    link::FairLimit each_request_{context_.random, {250ms, 8}};
+    link::FairLimit each_member_{context_.random, {100ms, 32}};
+    RateLimit all_{20ms, 64};
 };
 
 }  // namespace shoal::mesh

@@ -90,7 +90,8 @@ void Links::shut_down(Time now) {
 
 void Links::send_message(Time now, Address peer, Message type, ByteView value) {
     link::Link* link = find_up(peer);
-    if (link == nullptr) return;
+    // The roster may have changed a moment ago, and what follows a revocation is not for the revoked.
+    if (link == nullptr || !context_.holds(peer, entry_of(peer)->key)) return;
     link->send_message(now, type, value);
     deadline_ = std::min(deadline_, link->deadline());
 }
@@ -253,7 +254,10 @@ void Links::handle_goodbye(Time now, Entry& entry, ByteView value) {
     const auto reason = static_cast<link::Goodbye>(reader.u8());
     const ByteView proof = reader.blob();
     if (!reader.ok() || (!proof.empty() && !context_.roster.merge(proof))) context_.counters.add(Count::malformed);
-    if (reason == link::Goodbye::twin) context_.warn_of_twin(now, context_.self.address);
+    if (reason == link::Goodbye::twin) {
+        context_.warn(now, fmt::format("{} reports that {}", context_.name(entry.link.peer()),
+                                       context_.twin_warning(context_.self.address)));
+    }
 
     // A peer that stops may be back at once. One that calls us outdated gives its proof in the next handshake.
     const bool try_again = reason == link::Goodbye::stopping || (reason == link::Goodbye::outdated && proof.empty());
@@ -336,7 +340,9 @@ Time Links::handshake_due(const Entry& entry) {
 }
 
 Time Links::end_due(const Entry& entry) {
-    if (!entry.link.up()) return entry.link.liveness().silent_since() + recovery_time;
+    // A link that is still heard is kept, and with it the knowledge of how bad it is.
+    const link::Liveness& liveness = entry.link.liveness();
+    if (!entry.link.up()) return std::max(liveness.silent_since(), liveness.last_heard()) + recovery_time;
     return entry.link.role() == link::Role::none ? entry.last_wanted + unwanted_time : never;
 }
 

@@ -41,7 +41,10 @@ void Peers::dial_answered(Time now, link::DialId dial, Address member) {
 }
 
 void Peers::dial_refused(link::DialId dial, const std::string& reason) {
-    if (Peer* peer = dialled_as(dial)) peer->refusal = reason;
+    Peer* peer = dialled_as(dial);
+    if (peer == nullptr) return;
+    peer->refusal = reason;
+    peer->refused_try = peer->tries;
 }
 
 void Peers::link_changed(Time now, Address member, const LinkState& before, const LinkState& after) {
@@ -72,6 +75,7 @@ void Peers::handle_timeout(Time now) {
 }
 
 void Peers::dial(Time now, Peer& peer) {
+    if (peer.refused_try != peer.tries) peer.refusal.clear();
     std::vector<Path> paths = paths_to(peer);
     if (peer.tries > 0) std::ranges::copy(tcp_fallbacks(paths), std::back_inserter(paths));
     peer.dials = {links_.dial(now, paths, std::nullopt, peer.tries < eager_tries ? 7 : 2), peer.dials.front()};
@@ -81,7 +85,9 @@ void Peers::dial(Time now, Peer& peer) {
 std::vector<UnreachedPeer> Peers::unreached() const {
     std::vector<UnreachedPeer> list;
     for (const Peer& peer : peers_) {
-        if (reached(peer)) continue;
+        // One list of peers is often copied to every member, the listed ones included. Such a peer is still dialled,
+        // as anyone on the path can make a member meet itself by echoing its datagrams.
+        if (reached(peer) || peer.refusal == link::Handshaker::is_self) continue;
         const std::string why = peer.configured.endpoints.empty() ? "its name does not resolve" : "no answer";
         list.push_back({peer.configured.name, peer.refusal.empty() ? why : peer.refusal});
     }
@@ -89,8 +95,6 @@ std::vector<UnreachedPeer> Peers::unreached() const {
 }
 
 bool Peers::reached(const Peer& peer) const {
-    // One list of peers is often copied to every member, the listed ones included.
-    if (peer.refusal == link::Handshaker::is_self) return true;
     return peer.member && std::as_const(links_).find_up(*peer.member) != nullptr;
 }
 

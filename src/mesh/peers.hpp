@@ -31,6 +31,7 @@ private:
         unsigned tries = 0;
         Time next_try;
         std::string refusal;
+        unsigned refused_try = 0;  ///< The reason lapses when a later try draws none.
     };
 
     [[nodiscard]] bool reached(const Peer& peer) const;

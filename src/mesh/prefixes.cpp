@@ -17,6 +17,7 @@ void Prefixes::rebuild() {
     const Settings& settings = context_.settings;
     const trust::Member* exit = settings.exit.empty() ? nullptr : context_.roster.find(settings.exit);
     table_.clear();
+    yielded_.clear();
     own_.clear();
     routed_.clear();
     exit_.reset();
@@ -29,8 +30,8 @@ void Prefixes::rebuild() {
         } else if (is_default && exit != nullptr && subnet.owner == exit->address) {
             exit_ = subnet.owner;
             table_.push_back(subnet);
-        } else if (!is_default && settings.accept_subnets && !underlay_.on_lan(subnet.prefix)) {
-            table_.push_back(subnet);
+        } else if (!is_default && settings.accept_subnets) {
+            (underlay_.on_lan(subnet.prefix) ? yielded_ : table_).push_back(subnet);
         }
     }
     // A LAN that this machine is on is its own, so that no member with a wider grant can speak as one of its hosts.

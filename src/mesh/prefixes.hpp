@@ -18,6 +18,8 @@ public:
     [[nodiscard]] bool serves(const Ip& ip) const;
 
     [[nodiscard]] const std::vector<Prefix>& routed() const { return routed_; }
+    /// Grants that are not routed for now, because this machine is on a LAN with the same addresses.
+    [[nodiscard]] const std::vector<trust::Subnet>& yielded() const { return yielded_; }
     /// The chosen exit, if it is a member and is granted a default route.
     [[nodiscard]] std::optional<Address> exit() const { return exit_; }
 
@@ -25,6 +27,7 @@ private:
     const Context& context_;
     const Underlay& underlay_;
     std::vector<trust::Subnet> table_;  ///< Longest first.
+    std::vector<trust::Subnet> yielded_;
     std::vector<Prefix> own_;
     std::vector<Prefix> routed_;
     std::optional<Address> exit_;

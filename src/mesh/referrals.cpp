@@ -3,6 +3,8 @@
 namespace shoal::mesh {
 
 void Referrals::ask(Time now, Address neighbour) {
+    std::erase_if(asked_, [this](Address other) { return links_.find(other) == nullptr; });
+    asked_.insert(neighbour);
     links_.send_message(now, neighbour, Message::referral_request, {});
 }
 
@@ -30,6 +32,7 @@ void Referrals::handle_request(Time now, const link::Link& from) {
 }
 
 void Referrals::handle_referrals(const link::Link& from, ByteView value) {
+    if (asked_.erase(from.peer()) == 0) return context_.counters.add(Count::offer_limit);
     Reader list(value);
     for (std::size_t left = std::min<std::size_t>(list.u8(), max_referred); left > 0; --left) {
         const Address member = list.address();

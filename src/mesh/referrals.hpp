@@ -1,6 +1,8 @@
 // Neighbours tell each other where their other neighbours are, which is how a member with one way in finds more.
 #pragma once
 
+#include <set>
+
 #include "contacts.hpp"
 #include "links.hpp"
 
@@ -23,6 +25,7 @@ private:
     const Underlay& underlay_;
     Links& links_;
     Contacts& contacts_;
+    std::set<Address> asked_;  ///< Each may answer once.
     /// Each answer sorts every link, so a hub rations them.
     RateLimit answers_{5ms, 1000};
 };

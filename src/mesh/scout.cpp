@@ -29,6 +29,8 @@ Scout::Scout(Context& context, const Underlay& underlay, Links& links, const rou
       chooser_(chooser) {}
 
 void Scout::beacon_heard(Time now, Address member, const Path& path) {
+    const bool unheard_of = context_.roster.find(member) == nullptr && !contacts_.all().contains(member);
+    if (unheard_of && !newcomers_.allow(now, path.remote.ip.bytes)) return context_.counters.add(Count::offer_limit);
     Contact& contact = contacts_.heard_of(member, path);
     contact.on_lan = true;
     contact.round_trip = {};

@@ -49,6 +49,8 @@ private:
     Time next_check_ = never;
     std::set<Address> strangers_;  ///< Heard on the LAN, and not yet looked into.
     Time next_stranger_ = never;
+    /// One machine is one newcomer, however many a holder of the gate key invents.
+    link::FairLimit newcomers_{context_.random, {5s, 4}};
     Duration round_interval_{};
     Time next_round_ = never;
 };

@@ -62,6 +62,10 @@ Status Node::status(Time now) const {
     if (parts.router.twin_detected(now)) warn(context.twin_warning(context.self.address));
     if (const auto warning = exit_warning(context.settings, parts.prefixes, parts.courier, parts.forwarder))
         warn(*warning);
+    for (const trust::Subnet& subnet : parts.prefixes.yielded()) {
+        warn(fmt::format("{}'s {} is reached on the local network here, outside the mesh", context.name(subnet.owner),
+                         to_string(subnet.prefix)));
+    }
     std::ranges::for_each(parts.underlay.warnings(), warn);
     std::ranges::for_each(context.roster.warnings(), warn);
     return status;

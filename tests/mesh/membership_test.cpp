@@ -56,6 +56,18 @@ TEST(Membership, AMemberThatWasAsleepLearnsOfARevocationOnFirstContact) {
     EXPECT_FALSE(delivers(world, *n[2], *n[1]));
 }
 
+TEST(Membership, AGateKeyThatComesWithARevocationNeverReachesTheRevoked) {
+    World world;
+    const auto n = world.add_chain("aaa");
+    world.start_all();
+    must(world.founder.authority.revoke("n2"));
+    must(world.founder.authority.rotate_gate());
+    world.inform(*n[0]);
+    world.run(10s);
+    EXPECT_EQ(n[1]->roster.gate_keys().size(), 2U);
+    EXPECT_EQ(n[2]->roster.gate_keys().size(), 1U);
+}
+
 TEST(Membership, AMemberThatIsMovedLearnsItsNewAddress) {
     World world;
     const auto n = world.add_chain("aaa");

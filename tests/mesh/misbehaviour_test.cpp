@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include "shoal/mesh/knock.hpp"
 #include "world/rogue.hpp"
 #include "world/traffic.hpp"
 
@@ -129,6 +130,7 @@ TEST_F(Misbehaviour, ARevokedMemberCannotGetBackInWithItsOldRecords) {
 }
 
 TEST_F(Misbehaviour, EndlessReferralsAndHandshakesMeetTheirCaps) {
+    const Bytes contacts = alice.node->contacts();
     for (std::uint32_t round = 0; round < 500; ++round) {
         Writer list;
         list.u8(12);
@@ -139,10 +141,109 @@ TEST_F(Misbehaviour, EndlessReferralsAndHandshakesMeetTheirCaps) {
         rogue->open_tunnel(alice.address);
         rogue->run(10ms);
     }
-    EXPECT_LT(alice.node->contacts().size(), 256U * 50);
-    EXPECT_GT(alice.count("contacts_evicted"), 5000U);
+    EXPECT_EQ(alice.node->contacts(), contacts) << "she never asked";
     EXPECT_GT(alice.count("cookies_sent"), 300U);
     EXPECT_TRUE(talk(world, alice, bob));
+}
+
+TEST_F(Misbehaviour, OneFrameDrawsAtMostOneAnswerOfEachKind) {
+    Writer probes;
+    for (int i = 0; i < 100; ++i) probes.field(std::to_underlying(link::Message::probe), Writer().u32(1).u8(2));
+    const std::uint64_t before = alice.bytes_sent;
+    rogue->send_frame(link::Type::control, probes.view());
+    world.run(5ms);
+    EXPECT_LE(alice.bytes_sent - before, probes.size());
+}
+
+TEST_F(Misbehaviour, ANeighbourCannotMakeALinkComeAndGoWithEveryFrame) {
+    int changes = 0;
+    bool routed = true;
+    for (std::uint8_t i = 0; i < 200; ++i) {
+        rogue->send_message(link::Message::probe, Writer().u32(1).u8(i % 2 == 0 ? 1 : 2).view());
+        world.run(5ms);
+        const bool now_routed = !world.link(alice, mallory).value().shortcut;
+        changes += std::exchange(routed, now_routed) != now_routed ? 1 : 0;
+    }
+    EXPECT_GT(changes, 0);
+    EXPECT_LE(changes, 12);
+}
+
+TEST_F(Misbehaviour, AClaimThatOurKeyRunsTwiceNamesWhoMadeIt) {
+    rogue->send_message(link::Message::goodbye, Writer().u8(std::to_underlying(link::Goodbye::twin)).blob({}).view());
+    world.run(10ms);
+    EXPECT_TRUE(world.warns(alice, "mallory reports"));
+}
+
+TEST(Tampering, AnEchoOfOurOwnHandshakeDoesNotTurnOffAPeer) {
+    World world;
+    const auto n = world.add_chain("aa");
+    world.filter = [&n](Flight& flight) {
+        flight.to = n[1];
+        flight.path = {n[0]->endpoint(), n[1]->ip};
+        return true;
+    };
+    world.start_all(6s);
+    ASSERT_GT(n[1]->count("handshake_refused"), 0U);
+    world.filter = nullptr;
+    EXPECT_TRUE(world.run_until(25s, [&] { return world.link(*n[1], *n[0]).has_value(); }));
+}
+
+TEST(Tampering, JunkFromOneOfAPeersEndpointsDoesNotSpoilTheOthers) {
+    World world;
+    Machine& server = world.add_wired("server");
+    Machine& laptop = world.add_wired("laptop");
+    Machine& spoiler = world.add_wired("spoiler");
+    spoiler.delay = 0ms;
+    spoiler.program = [&](const mesh::Datagram& initiation) {
+        const Bytes body = Writer().bytes(initiation.bytes.subspan(52, 4)).zeros(200).take();
+        const Bytes junk = link::stamp(spoiler.roster.gate_keys().front(), link::Type::response, body);
+        for (int i = 0; i < 50; ++i) world.transmit(spoiler, {laptop.endpoint()}, junk);
+    };
+    laptop.peers = {{"server", {spoiler.endpoint(), server.endpoint()}}};
+    world.start_all(1s);
+    EXPECT_GT(laptop.count("handshake_failed"), 0U);
+    EXPECT_TRUE(world.link(laptop, server));
+}
+
+TEST(Tampering, AReplayedKnockDoesNotKeepOthersOut) {
+    World world;
+    Machine& inviter = world.add("inviter");
+    Machine& joiner = world.add("joiner");
+    joiner.program = [](const mesh::Datagram&) {};
+    std::map<std::string, int> asked;
+    inviter.inviter = [&asked](ByteView request) {
+        ++asked[std::string(as_text(request))];
+        return std::nullopt;
+    };
+    world.start_all();
+    const auto knock = [&](std::string_view request) {
+        const trust::GateKey& gate = inviter.roster.gate_keys().front();
+        world.transmit(joiner, {inviter.endpoint()}, mesh::encode_knock(gate, {1, inviter.address, as_bytes(request)}));
+    };
+    for (int i = 1; i <= 5000; ++i, world.run(1ms)) knock(i % 999 == 0 ? "real" : "replayed");
+    world.run(10ms);
+    EXPECT_EQ(asked["real"], 5);
+    EXPECT_LT(asked["replayed"], 30);
+}
+
+TEST(Tampering, BeaconsOfInventedMembersDoNotKeepARealOneFromLinking) {
+    World world;
+    Network& lan = world.lan("192.168.1.0/24");
+    Machine& a = world.add("a", "main", &lan);
+    Machine& b = world.add("b", "main", &lan);
+    Machine& forger = world.add("forger", "main", &lan);
+    forger.program = [](const mesh::Datagram&) {};
+    world.start(a);
+    for (int i = 0; i < 1000; ++i, world.run(10ms)) {
+        Bytes body(16);
+        world.random.fill(body);
+        world.transmit(forger, {a.endpoint()},
+                       link::stamp(forger.roster.gate_keys().front(), link::Type::beacon, body, forger.ip.octets()));
+    }
+    EXPECT_GT(a.count("offer_limit"), 900U);
+    EXPECT_LT(a.bytes_sent, 50'000U);
+    world.start(b);
+    EXPECT_TRUE(world.run_until(3s, [&] { return world.link(a, b).has_value(); }));
 }
 
 TEST(Tampering, NoReplayedOrAlteredDatagramGetsThrough) {

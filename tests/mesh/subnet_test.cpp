@@ -65,10 +65,22 @@ TEST_F(Subnets, OnlyTheChosenExitCarriesTheRestAndItsRoutesOutlastIt) {
     EXPECT_EQ(icmp_errors(laptop), 1U);
 }
 
+TEST_F(Subnets, ALanThatClaimsHalfTheInternetTakesNothingOutOfTheTunnel) {
+    grant(office, "203.0.113.0/24");
+    grant(lab, "0.0.0.0/0");
+    laptop.settings.exit = "lab";
+    laptop.more_interfaces = {{5, "wlan0", {*Prefix::parse("192.168.1.5/1")}, true}};
+    world.start(laptop);
+    world.run(3s);
+    EXPECT_TRUE(carries(world, laptop, office, to("203.0.113.5")));
+    EXPECT_TRUE(carries(world, laptop, lab, to("192.0.2.1")));
+}
+
 TEST_F(Subnets, APrefixYieldsToTheLanThatTheLaptopIsOnAndReturnsWhenItLeaves) {
     grant(office, "192.168.1.0/24");
     world.move(laptop, &world.lan("192.168.1.0/24", Nat::cone()));
     EXPECT_TRUE(laptop.node->routed_prefixes().empty());
+    EXPECT_TRUE(world.warns(laptop, "office's 192.168.1.0/24"));
     EXPECT_FALSE(carries(world, office, laptop, from("192.168.1.9")));
     world.move(laptop, &world.lan("192.168.2.0/24", Nat::cone()));
     world.run(2s);

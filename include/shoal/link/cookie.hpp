@@ -1,9 +1,7 @@
 // Decides which initiations are worth a Diffie-Hellman. Under load a sender must first show that it can hear us.
 #pragma once
 
-#include <vector>
-
-#include "shoal/base/rate_limit.hpp"
+#include "shoal/link/fair_limit.hpp"
 #include "shoal/link/handshake_wire.hpp"
 
 namespace shoal::link {
@@ -19,13 +17,10 @@ public:
     [[nodiscard]] crypto::Mac issue(Time now, const Way& from) const;
 
 private:
-    [[nodiscard]] RateLimit& limit_of(const Way& from);
-
     crypto::Key secret_;
     /// An answer costs about 0.2 ms, so unproven senders get under 1% of a core.
     RateLimit unproven_{50ms, 64};
-    /// Proven senders share these by a keyed hash of their address, so one cannot use up everyone's turn.
-    std::vector<RateLimit> proven_;
+    FairLimit proven_;
 };
 
 }  // namespace shoal::link

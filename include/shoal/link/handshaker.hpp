@@ -88,7 +88,8 @@ private:
         Time resend_at;
         Time expires;
         int sent = 0;
-        int replies = 0;
+        /// For each way, and last for all other sources, so that junk from one place spoils no other.
+        std::vector<int> replies;
     };
 
     /// A handshake that this end has answered.
@@ -113,7 +114,7 @@ private:
     void respond(Time now, const Way& from, const Gated& message, ByteView first, std::uint32_t remote_index);
     void send_attempt(Time now, Attempt& attempt);
     void send_initiation(Time now, const Attempt& attempt, std::size_t way, const trust::GateKey& key);
-    Attempt* awaiting_response(std::uint32_t index);
+    Attempt* awaiting_response(std::uint32_t index, const Way& from);
     std::expected<trust::Member, trust::Refusal> identify(const crypto::Noise& noise, const Hello& hello,
                                                           std::optional<Address> expected);
     [[nodiscard]] crypto::Noise start_noise(Address initiator, Address responder);

@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "shoal/base/rate_limit.hpp"
 #include "shoal/link/channel.hpp"
 #include "shoal/link/fragments.hpp"
 #include "shoal/link/liveness.hpp"
@@ -120,6 +121,7 @@ private:
     std::unique_ptr<Reassembler> reassembler_;  ///< Most links never need one.
     Stance ours_;
     Stance theirs_;
+    RateLimit stance_changes_{1s, 8};  ///< Each can make this end recompute its routes.
     std::optional<Endpoint> seen_as_;
     Traffic traffic_;
     Time upgrade_at_ = never;

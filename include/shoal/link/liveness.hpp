@@ -48,6 +48,7 @@ public:
     [[nodiscard]] Time down_since() const { return down_since_; }
     /// For a link that is down: how long it has shown no sign of coming back.
     [[nodiscard]] Time silent_since() const { return std::max(down_since_, last_answer_); }
+    [[nodiscard]] Time last_heard() const { return last_heard_; }
     [[nodiscard]] Time last_answer() const { return last_answer_; }
     /// The least of the latest round trips, so that a queue does not change routes.
     [[nodiscard]] Duration round_trip() const;

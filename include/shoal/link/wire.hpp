@@ -54,7 +54,8 @@ enum class Message : std::uint8_t {
     join_answer = 38,
 };
 
-/// Whether a run of fields is whole and free of essential types, of which this version knows none.
+/// Whether a run of fields is whole and free of essential types, of which this version knows none. Types below 64
+/// come at most once, so that one frame cannot ask for the same work or answer hundreds of times.
 bool acceptable(ByteView fields);
 
 inline constexpr std::size_t sealed_header_size = 8;
