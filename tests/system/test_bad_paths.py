@@ -1,5 +1,7 @@
 """Paths that are one-way, lossy, narrow or closed to UDP, and networks that get in the overlay's way."""
 
+import socket
+
 import pytest
 
 from lab import PORT, Capture, Pinger, Stopwatch, Stream, holds, ping, transfer, udp_listener, udp_sender, wait_for
@@ -70,6 +72,58 @@ def test_an_interface_with_a_small_mtu_carries_full_packets(lab):
     mesh.start()
     a.wait_to_reach(b)
     transfer(a.host, b.host, b.address, 3_000_000)
+
+
+def test_a_router_with_a_small_mtu_is_crossed(lab):
+    """
+    a -- router --(MTU 1280, with ICMP errors)-- b
+    """
+    a_host, router, b_host = lab.hosts("a", "router", "b")
+    near, far = lab.link(a_host, router), lab.link(router, b_host)
+    router.forward()
+    router.ip("link set eth1 mtu 1280")
+    for cable, host in (near, a_host), (far, b_host):
+        cable[host].route_by(cable[router].address)
+        cable.send_singly()
+    mesh = lab.fixed_mesh()
+    a, b = mesh.add(a_host), mesh.add(b_host, peers=[near[a_host].address])
+    mesh.start()
+    a.wait_to_reach(b)
+    transfer(a.host, b.host, b.address, 3_000_000)
+    transfer(b.host, a.host, a.address6, 3_000_000)
+
+
+@pytest.mark.parametrize("mtus", [(9000, 9000), (9000, 1280), (1280, 1360)], ids=str)
+def test_members_need_not_agree_on_the_mtu(lab, mtus):
+    """
+    a -- relay -- b
+    """
+    mesh, _ = lab.line("a", "relay", "b")
+    a, _, b = mesh.members
+    for member, mtu in zip((a, b), mtus):
+        member.configure(interface={"mtu": mtu})
+    mesh.start()
+    a.wait_to_reach(b)
+    for source, target in (a, b), (b, a):
+        transfer(source.host, target.host, target.address, 3_000_000)
+        wait_for(lambda: ping(source.host, target.address6, payload=bytes(8000)), "a large ping to be answered")
+
+
+def test_a_slow_link_with_a_long_queue_stays_up_under_bulk_traffic(lab):
+    """
+    a --+-- b        2 Mbit/s, and a second's queue
+    """
+    mesh = lab.fixed_mesh()
+    a, b = map(mesh.add, lab.hosts("a", "b"))
+    lan = lab.lan("192.168.1.0/24", a.host, b.host)
+    b.add_peer(lan[a.host].address)
+    lan.slow_to("2mbit", queue="1s")
+    mesh.start()
+    a.wait_to_reach(b)
+    with Stream(a.host, b.host, b.address, 3_000_000) as stream:
+        stream.sending.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
+        stream.finish()
+    assert a.count("links_lost") == b.count("links_lost") == 0
 
 
 def test_blocked_udp_gives_a_tcp_link_until_udp_returns(lab, figure):

@@ -53,6 +53,25 @@ def test_members_link_over_an_interface_that_appears_later(lab, figure, subnet):
     figure("First ping on a LAN, from plugging in", watch.seconds, 3)
 
 
+def test_a_member_with_two_interfaces_on_one_lan_keeps_one_steady_link(lab):
+    """
+    a ==+-- b        as with Wi-Fi and a cable; the one in use is then unplugged
+    """
+    mesh = lab.mesh()
+    a, b = map(mesh.add, lab.hosts("a", "b"))
+    lab.lan("192.168.1.0/24", a.host, a.host, b.host)
+    mesh.start()
+    with Pinger(b.host, a.address) as pinger:
+        pinger.wait_for_answers(20)
+        watch, changes = Stopwatch(), b.count("path_changes")
+        pinger.wait_for_answers(100)
+        assert b.count("path_changes") - changes <= 1 and pinger.lost(watch.start) == 0
+        a.host.ip("link set eth0 down")
+        pinger.wait_for_answers()
+        a.host.ip("link set eth0 up", "link set eth1 down")
+        pinger.wait_for_answers()
+
+
 def test_beacons_tell_a_stranger_nothing(lab):
     """
     alexandra --+-- stranger (of another mesh)

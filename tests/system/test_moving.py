@@ -7,6 +7,8 @@ import pytest
 
 from lab import PORT, Capture, Pinger, Stopwatch, Stream, holds, ping, wait_for
 
+MOVE = "Traffic back after a move to another network"
+
 
 @pytest.mark.parametrize("direction", ["upload", "download"])
 def test_a_tcp_connection_survives_a_move_to_another_network(lab, figure, direction):
@@ -33,7 +35,69 @@ def test_a_tcp_connection_survives_a_move_to_another_network(lab, figure, direct
         stream.wait_for_progress()
         stream.finish()
     assert server.links()["laptop"]["endpoint"].startswith(internet[cafe].address + ":")
-    figure("Traffic back after a move to another network", pinger.longest_gap(watch.start), 2)
+    figure(MOVE, pinger.longest_gap(watch.start), 2)
+
+
+class TestKindsOfMove:
+    """
+    server --+-- home -- laptop        the server has IPv4 and IPv6, and the laptop knows both
+             +-- cafe . . .'
+    """
+
+    @pytest.fixture(autouse=True)
+    def under_traffic(self, lab):
+        host, self.home, self.cafe, self.mover = lab.hosts("server", "home", "cafe", "laptop")
+        self.internet = lab.lan("203.0.113.0/24", host, self.home, self.cafe, subnet6="2001:db8:113::/64")
+        self.at_home = lab.nat(self.home, self.internet, "192.168.1.0/24", self.mover)
+        self.outside = self.internet[host]
+        mesh = lab.mesh(discovery={"lan": False})
+        self.server = mesh.add(host)
+        laptop = mesh.add(self.mover, peers=[self.outside.address, f"[{self.outside.address6}]"])
+        mesh.start()
+        with Pinger(host, laptop.address) as self.pinger:
+            self.pinger.wait_for_answers()
+            self.watch = Stopwatch()
+            yield
+
+    def outage(self):
+        self.pinger.wait_for_answers()
+        return self.pinger.longest_gap(self.watch.start)
+
+    def test_a_new_address_on_the_same_interface(self, figure):
+        self.mover.ip("address flush dev eth0", "address add 192.168.1.77/24 dev eth0",
+                      "route add default via 192.168.1.1")
+        figure(MOVE, self.outage(), 2)
+
+    def test_another_network_with_the_same_addresses(self, lab, figure):
+        self.at_home.detach(self.mover)
+        lab.nat(self.cafe, self.internet, "192.168.1.0/24", self.mover)
+        figure(MOVE, self.outage(), 2)
+
+    def test_a_second_uplink_takes_over_while_the_first_stays_up_but_dead(self, lab, figure):
+        lab.nat(self.cafe, self.internet, "172.16.5.0/24").attach(self.mover).route_by("172.16.5.1", metric=600)
+        self.pinger.wait_for_answers()
+        self.at_home.cut()
+        self.mover.ip("route delete default via 192.168.1.1")
+        figure(MOVE, self.outage(), 2)
+
+    def test_a_network_with_only_ipv6(self, lab, figure):
+        at_cafe = lab.lan(None, self.cafe, subnet6="2001:db8:5::/64")
+        self.cafe.forward()
+        self.outside.route_by(self.internet[self.cafe].address6)
+        self.at_home.detach(self.mover)
+        at_cafe.attach(self.mover, gateway=self.cafe)
+        figure(MOVE, self.outage(), 2)
+
+    def test_a_network_that_blocks_udp(self, lab, figure):
+        at_cafe = lab.nat(self.cafe, self.internet, "172.16.5.0/24")
+        at_cafe[self.cafe].drop_incoming("meta l4proto udp")
+        self.at_home.detach(self.mover)
+        at_cafe.attach(self.mover, gateway=self.cafe)
+        figure("TCP link where UDP is blocked", self.outage(), 10)
+        at_cafe.detach(self.mover)
+        self.at_home.attach(self.mover, gateway=self.home)
+        self.pinger.wait_for_answers()
+        wait_for(lambda: self.server.links()["laptop"]["transport"] == "udp", "UDP to be used again")
 
 
 def test_both_directions_work_after_a_sleep(lab, figure):

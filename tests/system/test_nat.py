@@ -9,7 +9,7 @@ import itertools
 
 import pytest
 
-from lab import PORT, Pinger, Stopwatch, holds, wait_for
+from lab import PORT, Pinger, Stopwatch, holds, transfer, wait_for
 
 HOME = "192.168.1.0/24"
 KINDS = ["public", "cone", "double", "symmetric"]
@@ -153,3 +153,34 @@ def test_a_blocked_direct_path_is_taken_up_once_it_opens(lab, figure):
         figure("Direct link after a blocked path opens", watch.seconds, 30)
         pinger.wait_for_answers()
     assert pinger.lost(flowing.start) == 0
+
+
+def test_ipv6_firewalls_are_punched_like_nats(lab):
+    """Here a and b have only IPv6, and each lets in only what it has asked for."""
+    mesh = lab.mesh(discovery={"lan": False})
+    hosts = lab.hosts("hub", "a", "b")
+    internet = lab.lan(None, *hosts, subnet6="2001:db8:113::/64")
+    mesh.add(hosts[0])
+    a, b = (mesh.add(host, peers=[f"[{internet[hosts[0]].address6}]"]) for host in hosts[1:])
+    for member in a, b:
+        member.host.nft("""table inet firewall {
+            chain arriving {
+                type filter hook input priority filter
+                iifname eth0 meta l4proto { tcp, udp } ct state new drop
+            }
+        }""")
+    mesh.start()
+    with Pinger(a.host, b.address) as pinger:
+        a.wait_for_link(b, endpoint=f"[{internet[b.host].address6}]:{PORT}")
+        pinger.wait_for_answers()
+
+
+def test_a_member_with_only_tcp_reaches_one_behind_a_nat(lab):
+    world = World(lab)
+    a, b = world.place("a", "symmetric"), world.place("b", "cone")
+    world.internet[world.routers["a"]].drop_incoming("meta l4proto udp")
+    world.start()
+    a.wait_to_reach(b)
+    transfer(a.host, b.host, b.address, 10_000_000)
+    transfer(b.host, a.host, a.address, 10_000_000)
+    assert a.links()["hub"]["transport"] == "tcp"

@@ -93,6 +93,14 @@ class Segment:
         self.send_singly()
         self.drop(f"meta length > {size}")
 
+    def slow_to(self, rate: str, queue: str) -> None:
+        """Limits what the switch sends to each host. Both are in tc's words, such as "2mbit" and "1s"."""
+        assert self._switch, "a sender's own queue would hold the sender back"
+        self.send_singly()
+        for port in self._switch.bytes_sent().keys() - {"lo", "switch"}:
+            self._switch.run("tc", "qdisc", "add", "dev", port, "root", "tbf", "rate", rate, "burst", "4k",
+                             "latency", queue)
+
     def mend(self) -> None:
         self.drop()
 
