@@ -80,6 +80,12 @@ Prefix Prefix::network() const {
     return {first_bits(ip, length + (ip.is_v4() ? mapped_bits : 0)), length};
 }
 
+bool Prefix::is_plausible_lan() const {
+    if (length >= (ip.is_v4() ? 22 : 64)) return true;
+    if (length < 8 || !network().ip.is_private()) return false;
+    return !ip.is_v4() || Ip::v4(ip.v4_value() | 0xffffffffU >> length).is_private();
+}
+
 std::optional<Endpoint> Endpoint::parse(std::string_view text) {
     const std::size_t colon = text.rfind(':');
     if (colon == std::string_view::npos) return std::nullopt;

@@ -80,9 +80,9 @@ Result<> NetworkKeeper::reconcile() {
     }
     owner_.addresses_seen(std::move(addresses));
 
-    std::vector<Ip> servers = os::name_servers();
-    for (const os::DefaultRoute& route : default_routes_) servers.push_back(route.gateway);
-    mend_routes(*network, intent.interface, plan_routes(intent, mark_, interfaces_, servers));
+    std::vector<Ip> gateways(default_routes_.size());
+    std::ranges::transform(default_routes_, gateways.begin(), &os::DefaultRoute::gateway);
+    mend_routes(*network, intent.interface, plan_routes(intent, mark_, interfaces_, gateways, os::name_servers()));
     return {};
 }
 

@@ -1,6 +1,7 @@
 #include "shoal/daemon/route_plan.hpp"
 
 #include <algorithm>
+#include <set>
 
 #include "names.hpp"
 
@@ -10,7 +11,7 @@ namespace {
 using Action = os::Rule::Action;
 
 /// The priorities of the rules. All meshes share them, so that the subnets of each come before the exit of any.
-enum Priority : std::uint32_t { own_ports = 7460, subnets, local_routes, exit_route, no_way_round, past_the_mesh };
+enum Priority : std::uint32_t { own_ports = 7460, subnets, local_networks, exit_route, no_way_round, past_the_mesh };
 
 /// Drivers whose interfaces belong to another VPN.
 constexpr auto tunnel_kinds =
@@ -46,7 +47,6 @@ void add_rules(std::vector<os::Rule>& rules, bool v4, std::uint32_t mark, bool e
     };
     unless_marked(subnets, Action::look_up, mark, true);
     if (exit) {
-        unless_marked(local_routes, Action::look_up, os::main_table, true);
         unless_marked(exit_route, Action::look_up, mark, false);
         // The default routes go with the interface, should it be taken down or the daemon killed. This stays.
         unless_marked(no_way_round, Action::refuse, 0, false);
@@ -58,6 +58,31 @@ void add_rules(std::vector<os::Rule>& rules, bool v4, std::uint32_t mark, bool e
                      .mark = mark,
                      .protocol = packet::protocol_udp,
                      .action = Action::nothing});
+}
+
+/// Only the networks that this machine is on, and their gateways, go round an exit. Any other route in the main table
+/// may be the work of a hostile DHCP server.
+void add_exit_exceptions(std::vector<os::Rule>& rules, bool v4, std::uint32_t mark, std::span<const Prefix> local,
+                         std::span<const Ip> gateways) {
+    std::set<Prefix> spared;
+    for (const Prefix& network : local) {
+        if (network.is_plausible_lan()) {
+            spared.insert(network);
+            continue;
+        }
+        for (const Ip& gateway : gateways) {
+            if (network.contains(gateway)) spared.insert(host_prefix(gateway));
+        }
+    }
+    for (const Prefix& destination : spared) {
+        if (destination.ip.is_v4() != v4) continue;
+        rules.push_back({.v4 = v4,
+                         .priority = local_networks,
+                         .mark = mark,
+                         .target = os::main_table,
+                         .ignore_default = true,
+                         .destination = destination});
+    }
 }
 
 }  // namespace
@@ -82,7 +107,9 @@ std::vector<mesh::Interface> usable_interfaces(const os::Network& network, std::
 }
 
 RoutePlan plan_routes(const Intent& intent, std::uint32_t mark, std::span<const mesh::Interface> interfaces,
-                      std::span<const Ip> servers) {
+                      std::span<const Ip> gateways, std::vector<Ip> name_servers) {
+    std::vector<Ip> servers = std::move(name_servers);
+    servers.insert(servers.end(), gateways.begin(), gateways.end());
     std::vector<Prefix> local;
     for (const mesh::Interface& interface : interfaces) {
         for (const Prefix& address : interface.addresses) local.push_back(address.network());
@@ -113,7 +140,9 @@ RoutePlan plan_routes(const Intent& intent, std::uint32_t mark, std::span<const 
         const auto in_family = [&](const Prefix& prefix) { return prefix.ip.is_v4() == v4; };
         const auto is_default = [&](const Prefix& prefix) { return in_family(prefix) && prefix.length == 0; };
         if (std::ranges::none_of(hidden, in_family)) continue;
-        add_rules(plan.rules, v4, mark, std::ranges::any_of(hidden, is_default), intent.ports);
+        const bool exit = std::ranges::any_of(hidden, is_default);
+        add_rules(plan.rules, v4, mark, exit, intent.ports);
+        if (exit) add_exit_exceptions(plan.rules, v4, mark, local, gateways);
     }
     return plan;
 }

@@ -80,6 +80,7 @@ Result<> change_route(Change change, const Route& route) {
 
 Result<> change_rule(Change change, const Rule& rule) {
     const fib_rule_hdr header{.family = family_of(rule.v4),
+                              .dst_len = rule.destination.value_or(Prefix{}).length,
                               .action = kernel_action(rule.action),
                               .flags = rule.unless_marked ? FIB_RULE_INVERT : 0U};
     const int flags = flags_for(change) | (change == Change::add ? NLM_F_EXCL : 0);
@@ -88,6 +89,7 @@ Result<> change_rule(Change change, const Rule& rule) {
     request.put(FRA_PROTOCOL, netlink::our_protocol);
     request.put(FRA_FWMARK, rule.mark);
     request.put(FRA_FWMASK, rule.unless_marked ? ~0U : 0U);
+    if (rule.destination) request.put(FRA_DST, rule.destination->ip);
     if (rule.protocol != 0) request.put(FRA_IP_PROTO, rule.protocol);
     if (rule.source_port != 0) {
         mnl_attr_put_strz(request.message(), FRA_IIFNAME, "lo");

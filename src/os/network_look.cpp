@@ -93,6 +93,7 @@ void read_rule(const nlmsghdr& message, Network& network) {
                              .action = action_of(header.action),
                              .target = attributes.get(header.action == FR_ACT_GOTO ? FRA_GOTO : FRA_TABLE),
                              .ignore_default = attributes.get(FRA_SUPPRESS_PREFIXLEN, ~0U) == 0});
+    if (header.dst_len != 0) network.rules.back().destination = {attributes.ip(FRA_DST, header.family), header.dst_len};
 }
 
 template <typename Header>

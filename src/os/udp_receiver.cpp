@@ -109,7 +109,7 @@ std::span<const mesh::Datagram> UdpReceiver::receive(std::size_t lane, std::uint
         const Path path{remote, arrival.local, remote.ip.is_link_local() ? arrival.interface : 0};
         const std::size_t step = arrival.segment_size != 0 ? arrival.segment_size : bytes.size();
         for (std::size_t at = 0; at < bytes.size(); at += step) {
-            datagrams_.push_back({path, bytes.subspan(at, std::min(step, bytes.size() - at)), arrival.tos});
+            datagrams_.emplace_back(path, bytes.subspan(at, std::min(step, bytes.size() - at)), arrival.tos);
         }
     }
     // It grows by steps, so that one small message amid a bulk transfer does not bring every slot into memory.

@@ -86,6 +86,10 @@ std::uint16_t Checksum::sum() const {
 }
 
 Checksum pseudo_header(const Ip& source, const Ip& destination, std::uint8_t protocol, std::size_t length) {
+    if (source.is_v4()) {
+        const std::uint16_t addresses = fold(std::uint64_t{source.v4_value()} + destination.v4_value());
+        return Checksum().add(addresses).add(protocol).add(static_cast<std::uint16_t>(length));
+    }
     return Checksum()
         .add(source.octets())
         .add(destination.octets())

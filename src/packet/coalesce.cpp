@@ -46,7 +46,10 @@ bool checksums_hold(const Header& header, ByteView packet) {
 }
 
 bool same_range(const std::uint8_t* a, const std::uint8_t* b, std::size_t from, std::size_t to) {
-    return std::equal(a + from, a + to, b + from);
+    // The ranges are a few bytes each, which costs less than a call of memcmp.
+    unsigned difference = 0;
+    for (std::size_t at = from; at < to; ++at) difference |= unsigned{a[at]} ^ b[at];
+    return difference == 0;
 }
 
 /// Whether `next` has the IP header that segmenting would give the packet after `last`.
@@ -79,7 +82,8 @@ std::size_t Coalescer::sort(std::span<const MutableBytes> packets, Kinds kinds) 
     next_.resize(packets.size());
     for (std::size_t index = 0; index < packets.size(); ++index) {
         const ByteView packet = packets[index];
-        const Header header = parse(packet).value_or(Header{});
+        std::optional<Header> parsed = parse(packet);
+        const Header& header = parsed ? *parsed : parsed.emplace();
         const std::size_t headers = joinable_headers(header, packet, kinds);
         const bool plain = is_plain_data(header, packet, headers);
         Chain* chain = plain ? latest_of_flow(header, packet) : nullptr;

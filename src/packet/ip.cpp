@@ -13,19 +13,18 @@ enum Ecn : std::uint8_t { not_ect = 0, ect1 = 1, ect0 = 2, congestion = 3 };
 /// The hop limit that IANA recommends for new packets.
 constexpr std::uint8_t initial_hop_limit = 64;
 
-std::optional<Header> parse_v4(ByteView packet) {
-    const std::size_t header_size = std::size_t{4} * (packet[0] & 0x0fU);
-    if (header_size < ipv4::header || header_size > packet.size()) return std::nullopt;
-    if (load_be<std::uint16_t>(&packet[ipv4::length]) != packet.size()) return std::nullopt;
+bool parse_v4(ByteView packet, Header& header) {
+    header.header_size = std::size_t{4} * (packet[0] & 0x0fU);
+    if (header.header_size < ipv4::header || header.header_size > packet.size()) return false;
     const auto flags = load_be<std::uint16_t>(&packet[ipv4::flags]);
-    return Header{.source = Ip::from(packet.subspan(ipv4::source, 4)),
-                  .destination = Ip::from(packet.subspan(ipv4::destination, 4)),
-                  .protocol = packet[ipv4::protocol],
-                  .tos = packet[ipv4::tos],
-                  .header_size = header_size,
-                  .total_size = packet.size(),
-                  .fragment = (flags & (ipv4::more_fragments | ipv4::offset_mask)) != 0,
-                  .later_fragment = (flags & ipv4::offset_mask) != 0};
+    header.source = Ip::from(packet.subspan(ipv4::source, 4));
+    header.destination = Ip::from(packet.subspan(ipv4::destination, 4));
+    header.protocol = packet[ipv4::protocol];
+    header.tos = packet[ipv4::tos];
+    header.total_size = load_be<std::uint16_t>(&packet[ipv4::length]);
+    header.fragment = (flags & (ipv4::more_fragments | ipv4::offset_mask)) != 0;
+    header.later_fragment = (flags & ipv4::offset_mask) != 0;
+    return true;
 }
 
 bool is_extension(std::uint8_t protocol) {
@@ -33,30 +32,29 @@ bool is_extension(std::uint8_t protocol) {
            protocol == ipv6::destination_options;
 }
 
-std::optional<Header> parse_v6(ByteView packet) {
-    if (packet.size() < ipv6::header) return std::nullopt;
-    if (load_be<std::uint16_t>(&packet[ipv6::length]) + ipv6::header != packet.size()) return std::nullopt;
-    Header header{.source = Ip::from(packet.subspan(ipv6::source, 16)),
-                  .destination = Ip::from(packet.subspan(ipv6::destination, 16)),
-                  .protocol = packet[ipv6::next_header],
-                  .tos = static_cast<std::uint8_t>(load_be<std::uint16_t>(packet.data()) >> 4U),
-                  .header_size = ipv6::header,
-                  .total_size = packet.size()};
-    if (header.source.is_v4() || header.destination.is_v4()) return std::nullopt;
+bool parse_v6(ByteView packet, Header& header) {
+    if (packet.size() < ipv6::header) return false;
+    header.source = Ip::from(packet.subspan(ipv6::source, 16));
+    header.destination = Ip::from(packet.subspan(ipv6::destination, 16));
+    header.protocol = packet[ipv6::next_header];
+    header.tos = static_cast<std::uint8_t>(load_be<std::uint16_t>(packet.data()) >> 4U);
+    header.header_size = ipv6::header;
+    header.total_size = ipv6::header + load_be<std::uint16_t>(&packet[ipv6::length]);
+    if (header.source.is_v4() || header.destination.is_v4()) return false;
 
     constexpr std::size_t unit = 8;
     while (is_extension(header.protocol) && !header.later_fragment) {
         const ByteView rest = packet.subspan(header.header_size);
-        if (rest.size() < unit) return std::nullopt;
+        if (rest.size() < unit) return false;
         const bool fragment = header.protocol == ipv6::fragment;
         const std::size_t size = fragment ? unit : unit + unit * rest[1];
-        if (size > rest.size()) return std::nullopt;
+        if (size > rest.size()) return false;
         header.fragment |= fragment;
         header.later_fragment = fragment && (load_be<std::uint16_t>(&rest[2]) & ipv6::offset_mask) != 0;
         header.protocol = rest[0];
         header.header_size += size;
     }
-    return header;
+    return true;
 }
 
 /// Where the value of the MSS option lies in a TCP header.
@@ -73,12 +71,12 @@ std::optional<std::size_t> find_mss(ByteView tcp_header) {
 }  // namespace
 
 std::optional<Header> parse(ByteView packet) {
-    if (packet.empty()) return std::nullopt;
-    switch (packet[0] >> 4U) {
-    case 4: return parse_v4(packet);
-    case 6: return parse_v6(packet);
-    default: return std::nullopt;
-    }
+    // Filled where it will be returned: copying a header that was just written field by field stalls the processor.
+    std::optional<Header> header(std::in_place);
+    const unsigned version = packet.empty() ? 0U : unsigned{packet[0]} >> 4U;
+    const bool parsed = version == 4 ? parse_v4(packet, *header) : version == 6 && parse_v6(packet, *header);
+    if (!parsed || header->total_size != packet.size()) header.reset();
+    return header;
 }
 
 Bytes make_ip(const Ip& source, const Ip& destination, std::uint8_t protocol, ByteView payload) {

@@ -6,11 +6,6 @@ namespace {
 /// A /8 is the largest private network, and a /24 still holds 15 groups of 14.
 constexpr unsigned largest_network = 8;
 constexpr unsigned smallest_network = 24;
-constexpr std::size_t site_bytes = 6;
-
-unsigned host_bits(const Prefix& network) {
-    return (33U - network.length) / 2;
-}
 
 }  // namespace
 
@@ -34,8 +29,7 @@ Result<> AddressPlan::check() const {
 }
 
 Ip AddressPlan::ip(Address address) const {
-    return Ip::v4(network.ip.v4_value() | static_cast<std::uint32_t>(address.group) << host_bits(network) |
-                  address.host);
+    return Ip::v4(network.ip.v4_value() | static_cast<std::uint32_t>(address.group) << host_bits() | address.host);
 }
 
 Ip AddressPlan::ip6(Address address) const {
@@ -45,22 +39,8 @@ Ip AddressPlan::ip6(Address address) const {
     return result;
 }
 
-std::optional<Address> AddressPlan::address(const Ip& ip) const {
-    if (ip.is_v4()) {
-        const std::uint32_t offset = ip.v4_value() ^ network.ip.v4_value();
-        if (offset >> (32U - network.length) != 0) return std::nullopt;
-        const unsigned bits = host_bits(network);
-        return Address{static_cast<Group>(offset >> bits), static_cast<std::uint16_t>(offset & ((1U << bits) - 1))};
-    }
-    if (std::memcmp(ip.bytes.data(), network6.ip.bytes.data(), site_bytes) != 0) return std::nullopt;
-    const auto host = load_be<std::uint64_t>(&ip.bytes[8]);
-    // It is inside the network, so no subnet grant covers it, but it is nobody's.
-    if (host > UINT16_MAX) return Address{};
-    return Address{Group{load_be<std::uint16_t>(&ip.bytes[site_bytes])}, static_cast<std::uint16_t>(host)};
-}
-
 Prefix AddressPlan::subnet(Group group) const {
-    return {ip({group, 0}), static_cast<std::uint8_t>(32 - host_bits(network))};
+    return {ip({group, 0}), static_cast<std::uint8_t>(32 - host_bits())};
 }
 
 Prefix AddressPlan::subnet6(Group group) const {
@@ -68,12 +48,12 @@ Prefix AddressPlan::subnet6(Group group) const {
 }
 
 std::uint16_t AddressPlan::max_groups() const {
-    return static_cast<std::uint16_t>((1U << (32U - network.length - host_bits(network))) - 1);
+    return static_cast<std::uint16_t>((1U << (32U - network.length - host_bits())) - 1);
 }
 
 std::uint16_t AddressPlan::max_hosts() const {
     // A group's last address would be its broadcast address.
-    return static_cast<std::uint16_t>((1U << host_bits(network)) - 2);
+    return static_cast<std::uint16_t>((1U << host_bits()) - 2);
 }
 
 }  // namespace shoal::trust

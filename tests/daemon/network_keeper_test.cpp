@@ -105,6 +105,20 @@ TEST_F(Keeper, AnExitTakesAllButTheLanAndLetsOnlyLinksPastAStrictReversePathFilt
     EXPECT_EQ(way_to(arriving + "7463"), "nowhere");
 }
 
+TEST_F(Keeper, AHostileDhcpServerCannotDrawTrafficRoundAnExit) {
+    shell("ip route add 0.0.0.0/1 via 192.168.1.1 && ip route add 198.51.100.7 via 192.168.1.1");
+    shell("ip address add 203.0.113.2/8 dev lan && ip route add default via 203.0.113.1 metric 9");
+    shell("ip address add 192.168.9.2/13 dev lan && ip address add 172.16.0.2/12 dev lan");
+    shell("ip address add 2001:db8:2::2/32 dev lan");
+    start_with_exit();
+    for (const char* address : {"100.0.0.1", "198.51.100.7", "203.0.113.9", "192.169.0.1", "2001:db8:113::1"}) {
+        EXPECT_EQ(way_to(address), "shoal0") << address;
+    }
+    for (const char* address : {"203.0.113.1", "172.31.0.1", "192.168.1.9", "2001:db8:1::9"}) {
+        EXPECT_EQ(way_to(address), "lan") << address;
+    }
+}
+
 TEST_F(Keeper, NothingGoesRoundAnExitWhileTheInterfaceIsDown) {
     start_with_exit();
     shell("ip link set shoal0 down");
@@ -200,11 +214,11 @@ TEST_F(Keeper, AnotherVpnsInterfaceIsKnownAsATunnel) {
 
 TEST(RoutePlan, ANameServerOnAWiderLanStaysThereButOneInTheMeshDoesNot) {
     const Intent intent{.interface = 9, .addresses = {prefix("10.77.1.2/16")}};
-    const std::array servers{test::ip("10.77.0.53")};
+    const std::vector servers{test::ip("10.77.0.53")};
     const std::vector<mesh::Interface> wide{{.addresses = {prefix("10.1.1.1/8")}}};
-    EXPECT_EQ(plan_routes(intent, 83, wide, servers).routes,
+    EXPECT_EQ(plan_routes(intent, 83, wide, {}, servers).routes,
               (std::vector<os::Route>{{prefix("10.77.0.0/16"), 83, 9}, {prefix("10.77.0.53/32"), 83}}));
-    EXPECT_EQ(plan_routes(intent, 83, {}, servers).routes,
+    EXPECT_EQ(plan_routes(intent, 83, {}, {}, servers).routes,
               (std::vector<os::Route>{{prefix("10.77.0.0/16"), os::main_table, 9}}));
 }
 

@@ -64,6 +64,9 @@ struct Prefix {
     [[nodiscard]] bool overlaps(const Prefix& other) const { return contains(other) || other.contains(*this); }
     /// The same prefix with the host bits cleared.
     [[nodiscard]] Prefix network() const;
+    /// Small, or private throughout. Whoever runs a DHCP server picks the prefix, and must not be able to call much of
+    /// the Internet a LAN.
+    [[nodiscard]] bool is_plausible_lan() const;
 
     friend auto operator<=>(const Prefix&, const Prefix&) = default;
 };

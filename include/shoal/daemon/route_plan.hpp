@@ -31,8 +31,8 @@ struct RoutePlan {
 /// The interfaces that links may use.
 std::vector<mesh::Interface> usable_interfaces(const os::Network& network, std::uint32_t own_interface);
 
-/// `servers` are the gateways and name servers in use. Those on a local network stay reachable there.
+/// The gateways and name servers on a local network stay reachable there, even where the overlay clashes with it.
 RoutePlan plan_routes(const Intent& intent, std::uint32_t mark, std::span<const mesh::Interface> interfaces,
-                      std::span<const Ip> servers);
+                      std::span<const Ip> gateways, std::vector<Ip> name_servers);
 
 }  // namespace shoal::daemon

@@ -57,6 +57,7 @@ struct Rule {
     Action action = Action::look_up;
     std::uint32_t target = 0;  ///< The table to look up, or the priority to jump to.
     bool ignore_default = false;
+    std::optional<Prefix> destination;
 
     friend auto operator<=>(const Rule&, const Rule&) = default;
 };

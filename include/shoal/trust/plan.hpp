@@ -20,7 +20,7 @@ struct AddressPlan {
 
     [[nodiscard]] Ip ip(Address address) const;
     [[nodiscard]] Ip ip6(Address address) const;
-    /// Nothing outside the two networks. Fast: it runs for each packet.
+    /// Nothing outside the two networks. Inline, as it runs several times for each packet.
     [[nodiscard]] std::optional<Address> address(const Ip& ip) const;
 
     [[nodiscard]] Prefix subnet(Group group) const;
@@ -28,7 +28,26 @@ struct AddressPlan {
     /// Both are numbered from 1.
     [[nodiscard]] std::uint16_t max_groups() const;
     [[nodiscard]] std::uint16_t max_hosts() const;
+
+private:
+    static constexpr std::size_t site_bytes = 6;
+
+    [[nodiscard]] unsigned host_bits() const { return (33U - network.length) / 2; }
 };
+
+inline std::optional<Address> AddressPlan::address(const Ip& ip) const {
+    if (ip.is_v4()) {
+        const std::uint32_t offset = ip.v4_value() ^ network.ip.v4_value();
+        if (offset >> (32U - network.length) != 0) return std::nullopt;
+        const unsigned bits = host_bits();
+        return Address{static_cast<Group>(offset >> bits), static_cast<std::uint16_t>(offset & ((1U << bits) - 1))};
+    }
+    if (std::memcmp(ip.bytes.data(), network6.ip.bytes.data(), site_bytes) != 0) return std::nullopt;
+    const auto host = load_be<std::uint64_t>(&ip.bytes[8]);
+    // It is inside the network, so no subnet grant covers it, but it is nobody's.
+    if (host > UINT16_MAX) return Address{};
+    return Address{Group{load_be<std::uint16_t>(&ip.bytes[site_bytes])}, static_cast<std::uint16_t>(host)};
+}
 
 /// Where each member answers its own name look-ups.
 inline constexpr Address resolver_address{Group{0}, 1};
