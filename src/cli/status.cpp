@@ -26,7 +26,8 @@ void print_identity(const Paths& paths, const Json& status) {
     if (status.at("dns_problem").is_null()) {
         print_line("  names   NAME and NAME.{}", text_of(status, "domain"));
     } else {
-        print_line("  names   not in DNS: {}; see \"{}\"", text_of(status, "dns_problem"), paths.command("hosts"));
+        print_line("  names   not in DNS: {}", text_of(status, "dns_problem"));
+        print_line("          \"{}\" prints them for /etc/hosts", paths.command("hosts"));
     }
 }
 

@@ -228,7 +228,7 @@ def test_a_copied_key_running_twice_is_named_and_raises_no_storm(lab):
 
     def warned():
         warnings = [line for member in (alice, bob, carol, twin) for line in member.status()["warnings"]]
-        return any("carol" in line and "copy" in line for line in warnings)
+        return any("carol's key is running on two" in line for line in warnings)
 
     wait_for(warned, "a warning about carol")
     before = sum(bob.host.bytes_sent().values())

@@ -1,6 +1,6 @@
 """Members' names, asked of the daemon with dig, and through a real systemd-resolved on a private bus.
 
-    alice -- bob
+    alice -- bob        bob also runs the network's own name server, which has one answer for every name
 """
 
 import os
@@ -23,8 +23,7 @@ BUS = """<busconfig>
 def pair(lab, network="10.77.0.0/16"):
     mesh = lab.fixed_mesh(network=network, dns={"enabled": True})
     alice, bob = mesh.add(lab.host("alice")), mesh.add(lab.host("bob"))
-    lab.wire(alice, bob)
-    return mesh, alice, bob
+    return mesh, alice, bob, lab.wire(alice, bob)
 
 
 def dig(member, *query, server=RESOLVER):
@@ -36,7 +35,7 @@ def short(member, *query, **options):
 
 
 def test_names_and_addresses_resolve_from_the_roster(lab):
-    mesh, alice, bob = pair(lab)
+    mesh, alice, bob, _ = pair(lab)
     mesh.start([alice])
     for name in "bob", "bob.shoal.internal", "BOB.Shoal.Internal.":
         assert short(alice, name, "A") == bob.address
@@ -52,7 +51,7 @@ def test_names_and_addresses_resolve_from_the_roster(lab):
 
 
 def test_without_resolved_it_says_so_and_offers_a_hosts_file(lab):
-    mesh, alice, bob = pair(lab)
+    mesh, alice, bob, _ = pair(lab)
     resolv_conf = alice.host.path("/etc/resolv.conf").read_text()
     mesh.start()
     assert "systemd-resolved" in alice.log.read_text()
@@ -87,7 +86,11 @@ def start_resolved(host):
 
 @pytest.mark.parametrize("network", ["10.77.0.0/16", "10.76.0.0/14"])
 def test_resolved_gets_the_names_whenever_it_starts_and_loses_them_with_the_daemon(lab, network):
-    mesh, alice, bob = pair(lab, network)
+    mesh, alice, bob, cable = pair(lab, network)
+    upstream = cable[bob.host].address
+    bob.host.spawn("dnsmasq", "--keep-in-foreground", "--conf-file", "--no-resolv", "--address=/#/192.0.2.7")
+    alice.host.path("/etc/systemd").mkdir(exist_ok=True)
+    alice.host.path("/etc/systemd/resolved.conf").write_text(f"[Resolve]\nDNS={upstream}\nFallbackDNS=\nCache=no\n")
     start_bus(alice.host)
     mesh.start()
     stub = {"server": "127.0.0.53"}
@@ -97,7 +100,8 @@ def test_resolved_gets_the_names_whenever_it_starts_and_loses_them_with_the_daem
         shutil.rmtree(alice.host.path("/run/systemd/resolve"), ignore_errors=True)
         resolved = start_resolved(alice.host)
         wait_for(lambda: short(alice, "bob.shoal.internal", **stub) == bob.address, "resolved to know bob")
-        assert alice.status()["dns_problem"] is None
+        wait_for(lambda: alice.status()["dns_problem"] is None, "the daemon to know that")
+        assert short(alice, "example.org", **stub) == "192.0.2.7"
         assert short(alice, "-x", bob.address, **stub) == "bob.shoal.internal."
         assert short(alice, "-x", bob.address6, **stub) == "bob.shoal.internal."
         assert "search shoal.internal" in alice.host.path("/run/systemd/resolve/stub-resolv.conf").read_text()
@@ -108,4 +112,5 @@ def test_resolved_gets_the_names_whenever_it_starts_and_loses_them_with_the_daem
     alice.wait_to_reach(bob)
     wait_for(lambda: alice.host.run("ping", "-c1", "bob", check=False).returncode == 0, "bob to answer by name")
     alice.kill()
-    wait_for(lambda: "shoal" not in alice.host.path("/run/systemd/resolve/resolv.conf").read_text(), "it to forget")
+    assert short(alice, "example.org", **stub) == "192.0.2.7"
+    wait_for(lambda: short(alice, "bob.shoal.internal", **stub) == "192.0.2.7", "resolved to forget the mesh")
