@@ -13,7 +13,7 @@ constexpr std::size_t max_retired = 8;
 
 /// Doubles with each try. A dead link is for the link layer to notice, so it never gives up.
 Duration retransmission_timeout(Duration round_trip, unsigned sent) {
-    const Duration first = 2 * round_trip + 4 * answer_delay;
+    const Duration first = 2 * round_trip + 5 * answer_delay;
     return std::min(first * (1U << std::min(sent, 8U)), first + 2s);
 }
 

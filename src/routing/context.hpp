@@ -11,6 +11,8 @@ struct Context {
     Host& host;
     Random& random;
     Counters counters;
+    /// Of this member's periodic sending. It is random so that neighbours do not all speak at once.
+    double phase = random.fraction();
 
     [[nodiscard]] bool draft() const { return settings.profile == Profile::draft; }
 };

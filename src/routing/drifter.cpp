@@ -112,10 +112,10 @@ void DrifterList::missed(Time now, Address drifter, Neighbour& from) {
     }
 }
 
-void DrifterList::set_drifting(bool drifting, bool afresh) {
-    if (drifting ? own_ != nullptr && !afresh : own_ == nullptr) return;
+void DrifterList::set_registered(bool registered, bool afresh) {
+    if (registered ? own_ != nullptr && !afresh : own_ == nullptr) return;
     own_ = nullptr;
-    if (drifting) {
+    if (registered) {
         const Registration registration{context_.self, signer_.boot(), signer_.next_sequence()};
         own_ = std::make_shared<SignedRegistration>(
             SignedRegistration{registration, signer_.sign(Statement::registration, registration_body(registration))});

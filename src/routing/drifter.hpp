@@ -28,8 +28,8 @@ public:
     /// `from` believes in a path that does not go on from here.
     void missed(Time now, Address drifter, Neighbour& from);
 
-    /// Registers this member while it is a drifter; under a new number, if `afresh`.
-    void set_drifting(bool drifting, bool afresh);
+    /// Registers this member, under a new number if `afresh`, or withdraws it.
+    void set_registered(bool registered, bool afresh);
     /// Chooses paths again wherever something has changed.
     void select();
     /// Tells each registration to the next hop towards its landmark, and retracts it from the last.

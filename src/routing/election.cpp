@@ -1,5 +1,7 @@
 #include "election.hpp"
 
+#include <cmath>
+
 namespace shoal::routing {
 namespace {
 
@@ -30,7 +32,8 @@ Election::Motive Election::motive(const Claim* sitting, std::uint32_t weight) co
 
 double Election::waits(const Claim* sitting, std::uint32_t weight) const {
     // The heaviest member speaks first, and most of the others hear it before their turn.
-    const double turn = 3.0 / (weight + 1) + (weight < context_.settings.threshold ? 0.5 : 0) + jitter_;
+    const double turn =
+        1.5 / (1 + std::log2(std::max(weight, 1U)) / 2) + (weight < context_.settings.threshold ? 0.5 : 0) + jitter_;
     switch (motive_) {
     case Motive::vacancy: return 1 + turn + (landmarks_.starved(context_.self.group) ? outage_waits : 0);
     case Motive::challenge: return challenge_waits + turn;
@@ -62,7 +65,7 @@ void Election::run(Time now, std::uint32_t weight, Time& deadline) {
     if (const Motive current = motive(sitting, weight); current != motive_) {
         motive_ = current;
         since_ = now;
-        jitter_ = context_.random.fraction() / 4;
+        jitter_ = context_.random.fraction() / 16;
     }
     if (motive_ == Motive::none) return;
     if (!reached(now, since_ + scaled(context_.settings.election_wait, waits(sitting, weight)), deadline)) return;

@@ -11,6 +11,8 @@ constexpr int lost_link_haste = 10;
 /// A record that has been about for longer than its hold and this has probably reached a neighbour by another way. It
 /// is named in a summary, and sent only if asked for.
 constexpr Duration fresh_time = 1s;
+/// Each new record goes to the whole scope, so a part that keeps changing is signed only every so many busy gaps.
+constexpr int origination_gaps = 6;
 /// A member that leaves the scope often comes back unchanged.
 constexpr Duration outside_lifetime = 3min;
 
@@ -75,7 +77,7 @@ void Fisheye::handle(Time /*now*/, Neighbour& from, const Lack& lack) {
 void Fisheye::forget(Slot slot) {
     for (auto& [address, origin] : topology_.origins()) {
         for (Part& part : origin.parts) {
-            for (SlotSet* set : {&part.has, &part.wants, &part.gave}) set->erase(slot);
+            for (SlotSet* set : {&part.has, &part.left_to_others, &part.wants, &part.gave}) set->erase(slot);
         }
     }
     rescan();
@@ -96,7 +98,8 @@ void Fisheye::links_changed(Time now, bool lost) {
 }
 
 void Fisheye::originate_if_due(Time now, Time& deadline) {
-    if (reached(now, originate_at_, deadline)) originate(now, false);
+    if (now >= originate_at_) originate(now, false);
+    deadline = std::min(deadline, originate_at_);
 }
 
 void Fisheye::originate(Time now, bool all) {
@@ -109,18 +112,20 @@ void Fisheye::originate(Time now, bool all) {
         parts[index].push_back({neighbour.address, neighbour.cost, neighbour.price.quality()});
     }
     const auto count = static_cast<std::uint8_t>(parts.size());
+    part_paces_.resize(count, Pace(context_, origination_gaps));
+    originate_at_ = never;
     for (std::uint8_t index = 0; index < count; ++index) {
         const Bytes fields = link_fields(parts[index]);
         const Part* old = topology_.find(context_.self, index);
         const bool unchanged = old != nullptr && std::ranges::equal(old->record().fields, fields) &&
                                (index > 0 || old->record().parts == count);
-        if (unchanged && !all) continue;
+        if (!all && (unchanged || !reached(now, part_paces_[index].next_round(), originate_at_))) continue;
+        part_paces_[index].spend(now);
         const Bytes bytes =
             signer_.sign(Statement::record, record_body(context_.self, index, count, signer_.next_sequence(), fields));
         topology_.store(now, *parse_record(bytes), parts[index]);
         originated_ = now;
     }
-    originate_at_ = never;
     rescan();
 }
 
@@ -131,25 +136,33 @@ Duration Fisheye::hold(const Position& position, const Part& part) const {
     return scaled(1s, std::min(held, to_seconds(settings.max_hold)) / (part.lost_link ? lost_link_haste : 1));
 }
 
-void Fisheye::pass_on_part(Time now, const Origin& origin, Part& part, const SlotSet& audience) {
-    const Position& position = origin.position;
-    SlotSet owed = part.wants;
-    bool fresh = false;
-    if (scope_.passes_on(position)) {
-        const SlotSet further = audience - part.has - position.informed;
-        const Duration held = further.empty() ? 0s : hold(position, part);
-        if (part.held_since == never || reached(now, part.held_since + held, scan_at_)) {
-            owed |= further;
-            fresh = now < part.heard + held + fresh_time;
-            part.held_since = never;
-            part.lost_link = false;
-        }
+SlotSet Fisheye::owed_outwards(Time now, const Origin& origin, Part& part, const SlotSet& audience) {
+    if (!scope_.passes_on(origin.position)) return {};
+    SlotSet further = audience - part.has - origin.position.informed;
+    if (part.held_since != never) {
+        if (!further.empty() && !reached(now, part.held_since + hold(origin.position, part), scan_at_)) return {};
+        part.held_since = never;
+        part.lost_link = false;
+        // While there is little to say, a second copy is a cheap guard against loss. When there is much, it is not.
+        if (pace_.busy(now)) part.left_to_others = scope_.served_by_others(origin, further);
     }
+    if (part.left_to_others.empty() || further.empty()) return further;
+    const bool overdue = reached(now, part.heard + context_.settings.max_hold + fresh_time, scan_at_);
+    return overdue ? further : further - part.left_to_others;
+}
+
+bool Fisheye::pass_on_part(Time now, const Origin& origin, Part& part, const SlotSet& audience) {
+    const Position& position = origin.position;
+    SlotSet owed = owed_outwards(now, origin, part, audience);
+    owed |= part.wants;
     // Those who gave an earlier version lie towards the origin, and normally hear first. If they have not, this version
     // may be from before the origin restarted, and must find its way back so that the origin can jump past it.
     const SlotSet behind = part.gave - part.has;
     if (!behind.empty() && reached(now, part.heard + (position.in_scope() ? fresh_time : 0s), scan_at_)) owed |= behind;
 
+    if (owed.empty()) return false;
+
+    const bool fresh = scope_.passes_on(position) && now < part.heard + hold(position, part) + fresh_time;
     owed.for_each([&](Slot slot) {
         Channel& channel = neighbours_.at(slot).channel;
         if (!channel.has_room()) {
@@ -163,10 +176,12 @@ void Fisheye::pass_on_part(Time now, const Origin& origin, Part& part, const Slo
         part.wants.erase(slot);
         part.gave.erase(slot);
     });
+    return true;
 }
 
 void Fisheye::pass_on(Time now, Time& deadline) {
-    if (!stalled_ && !reached(now, scan_at_, deadline)) return;
+    if (!stalled_ && !reached(now, std::max(scan_at_, pace_.next_round()), deadline)) return;
+    bool sent = false;
     scan_at_ = never;
     stalled_ = false;
     SlotSet audience;
@@ -175,7 +190,7 @@ void Fisheye::pass_on(Time now, Time& deadline) {
     }
     const auto pass_on_origin = [&](Origin& origin) {
         for (Part& part : origin.parts) {
-            if (!part.bytes.empty()) pass_on_part(now, origin, part, audience);
+            if (!part.bytes.empty()) sent |= pass_on_part(now, origin, part, audience);
         }
     };
     pass_on_origin(topology_.self());  // First, as nothing else is of use to a neighbour without it.
@@ -190,6 +205,7 @@ void Fisheye::pass_on(Time now, Time& deadline) {
         }
     }
     for (const Address address : expired) drop(address);
+    if (sent && !stalled_) pace_.spend(now);
     deadline = std::min(deadline, scan_at_);
 }
 

@@ -1,6 +1,7 @@
 // The exchange of records (FSR section 7.3): originating this member's, taking in others', and passing them on.
 #pragma once
 
+#include "pace.hpp"
 #include "scope.hpp"
 #include "signer.hpp"
 
@@ -22,7 +23,7 @@ public:
     void drop(Address address);
 
     void links_changed(Time now, bool lost);
-    /// Signs the parts of this member's record that have changed, or all of them.
+    /// Signs the parts of this member's record that have changed and whose pace allows it, or else all of them.
     void originate(Time now, bool all);
     /// Distances have changed, and with them what each neighbour is owed.
     void rescan() { scan_at_ = long_ago; }
@@ -30,6 +31,7 @@ public:
     /// Quiet profile.
     void originate_if_due(Time now, Time& deadline);
     void pass_on(Time now, Time& deadline);
+    [[nodiscard]] bool busy(Time now) const { return pace_.busy(now); }
     /// Draft profile: it is this scope's turn.
     void broadcast(Time now, std::size_t scope);
 
@@ -37,7 +39,10 @@ private:
     /// Compares a version that a neighbour has shown with the one held. True if the neighbour's is of interest.
     bool compare(Neighbour& from, Address origin, std::uint8_t index, Version version);
     [[nodiscard]] Duration hold(const Position& position, const Part& part) const;
-    void pass_on_part(Time now, const Origin& origin, Part& part, const SlotSet& audience);
+    /// Those of `audience` to whom it is time to pass the part outwards.
+    SlotSet owed_outwards(Time now, const Origin& origin, Part& part, const SlotSet& audience);
+    /// True if it sent anything.
+    bool pass_on_part(Time now, const Origin& origin, Part& part, const SlotSet& audience);
     [[nodiscard]] std::size_t scope_of(const Position& position) const;
 
     Context& context_;
@@ -46,6 +51,8 @@ private:
     NeighbourList& neighbours_;
     Signer& signer_;
 
+    Pace pace_{context_};
+    std::vector<Pace> part_paces_;
     Time originate_at_ = never;
     Time originated_ = long_ago;
     Time scan_at_ = never;

@@ -10,6 +10,8 @@ namespace {
 constexpr std::size_t max_groups = 4096;
 /// The claims remembered for one group. Those that lost an election long ago are the ones to go.
 constexpr std::size_t max_sources = 32;
+/// The claim of an earlier run is gone once its idle links have missed a keepalive.
+constexpr Duration echo_time = 60s;
 
 }  // namespace
 
@@ -86,6 +88,8 @@ void LandmarkVector::handle(Time now, Neighbour& from, const LandmarkUpdate& upd
     }
     if (claim == nullptr)
         claim = std::make_shared<SignedClaim>(SignedClaim{update.claim, to_bytes(update.bytes), new_group});
+    if (landmark == context_.self && !claim->checked)
+        claim->checked = signer_.check(from, Statement::claim, landmark, update.bytes);
     hear(now, *entry, from.slot, {std::move(claim), update.distance});
 }
 
@@ -237,6 +241,15 @@ Neighbour* LandmarkVector::next_hop(Group group) const {
 bool LandmarkVector::starved(Group group) const {
     const Entry* entry = find(group);
     return entry != nullptr && entry->blocked.has_value();
+}
+
+bool LandmarkVector::twin_is_landmark(Time now) const {
+    const Entry* entry = find(context_.self.group);
+    return entry != nullptr && std::ranges::any_of(entry->exchanges, [&](const Exchange& with) {
+               if (!with.heard.live() || with.heard.claim->landmark != context_.self || !with.heard.claim->checked)
+                   return false;
+               return now - with.heard_at > echo_time && (own_ == nullptr || !own_->same_source(*with.heard.claim));
+           });
 }
 
 void LandmarkVector::list(std::vector<Route>& routes) const {

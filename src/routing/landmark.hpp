@@ -4,6 +4,7 @@
 #include <deque>
 #include <memory>
 
+#include "pace.hpp"
 #include "signer.hpp"
 
 namespace shoal::routing {
@@ -42,6 +43,8 @@ public:
     [[nodiscard]] Neighbour* next_hop(Group group) const;
     /// A neighbour has a route that this member may not take until the landmark renews its claim.
     [[nodiscard]] bool starved(Group group) const;
+    /// A neighbour has long had a route to a claim in this member's name that this run did not make.
+    [[nodiscard]] bool twin_is_landmark(Time now) const;
     void list(std::vector<Route>& routes) const;
 
 private:
@@ -117,7 +120,8 @@ private:
     std::vector<Entry*> to_select_;
     std::vector<Entry*> to_advertise_;
     std::vector<Entry*> held_;
-    Time advertised_ = long_ago;
+    Time hold_ends_ = long_ago;
+    Pace pace_{context_};
 
     ClaimRef own_;
     Time renewed_ = long_ago;

@@ -65,7 +65,7 @@ bool LandmarkVector::tell(Entry& entry, Neighbour& neighbour, bool hold_over) {
     }
     const bool same_source = with.told.claim != nullptr && with.told.claim->same_source(*route.claim);
     const bool answers = same_source && with.wanted != Sequence{} && route.claim->sequence >= with.wanted;
-    const bool restores = same_source && !with.told.live();
+    const bool restores = with.told.claim != nullptr && !with.told.live();
     const bool differs =
         !same_source || !same_news(*with.told.claim, *route.claim) || with.told.distance != route.distance;
     if (!answers && !differs && !with.repeat) return true;
@@ -84,14 +84,16 @@ bool LandmarkVector::tell(Entry& entry, Neighbour& neighbour, bool hold_over) {
 
 /// What ends or repairs an outage goes at once. The rest goes at most once a hold, so that it travels in batches.
 void LandmarkVector::advertise(Time now, Time& deadline) {
-    const Time hold_ends = advertised_ + context_.settings.hold;
-    const bool hold_over = now >= hold_ends;
+    const bool hold_over = now >= hold_ends_;
     if (hold_over) {
         for (Entry* entry : std::exchange(held_, {})) {
             entry->held = false;
             if (!std::exchange(entry->to_advertise, true)) to_advertise_.push_back(entry);
         }
-        if (!to_advertise_.empty()) advertised_ = now;
+        if (!to_advertise_.empty()) {
+            pace_.spend(now);
+            hold_ends_ = std::max(now + std::max<Duration>(context_.settings.hold, 1ms), pace_.next_round());
+        }
     }
     for (Entry* entry : to_advertise_) {
         entry->to_advertise = false;
@@ -103,7 +105,7 @@ void LandmarkVector::advertise(Time now, Time& deadline) {
         if (!done && !std::exchange(entry->held, true)) held_.push_back(entry);
     }
     to_advertise_.clear();
-    if (!held_.empty()) deadline = std::min(deadline, advertised_ + std::max<Duration>(context_.settings.hold, 1ms));
+    if (!held_.empty()) deadline = std::min(deadline, hold_ends_);
     if (!to_select_.empty()) deadline = now;
     if (own_ != nullptr && renewal_wanted_) deadline = std::min(deadline, std::max(now, renewed_ + min_renewal_gap));
 }

@@ -11,6 +11,8 @@ namespace {
 
 /// What arrives together is worked on together.
 constexpr Duration batch_time = 2ms;
+constexpr Duration busy_batch_time = 20ms;
+constexpr int draft_batches_a_period = 20;
 /// A roster comes in many batches, and each may make neighbours repeat what could not be checked.
 constexpr Duration min_recheck_gap = 200ms;
 
@@ -34,7 +36,7 @@ struct Router::Parts {
     Time rechecked = long_ago;
     std::vector<Time> scope_turns;  ///< Draft profile: when each scope is next broadcast.
 
-    void wake(Time now) { deadline = std::min(deadline, now + batch_time); }
+    void wake(Time now);
     void links_changed(Time now, bool lost);
     void end_session(Neighbour& neighbour);
     void link_down(Time now, Neighbour& neighbour);
@@ -44,6 +46,13 @@ struct Router::Parts {
     void speak_periodically(Time now);
     void step(Time now);
 };
+
+void Router::Parts::wake(Time now) {
+    const Duration quiet_batch = fisheye.busy(now) ? busy_batch_time : batch_time;
+    const Duration batch =
+        context.draft() ? context.settings.scopes.front().period / draft_batches_a_period : quiet_batch;
+    deadline = std::min(deadline, now + batch);
+}
 
 void Router::Parts::links_changed(Time now, bool lost) {
     survey_due = true;
@@ -97,9 +106,11 @@ void Router::Parts::recompute(Time now) {
         drifters.landmark_moved(group);
         register_afresh |= group == context.self.group;
     }
-    const bool drifting = landmarks.next_hop(context.self.group) != nullptr &&
-                          !scope.contains(landmarks.landmark(context.self.group)->landmark);
-    drifters.set_drifting(drifting, std::exchange(register_afresh, false));
+    // A registration that is not repeated is cheap, so in the quiet profile members in the landmark's scope register
+    // too. Their path is then ready before they drift, and two runs of one key always meet at the landmark.
+    const bool registers = landmarks.next_hop(context.self.group) != nullptr &&
+                           !(context.draft() && scope.contains(landmarks.landmark(context.self.group)->landmark));
+    drifters.set_registered(registers, std::exchange(register_afresh, false));
     drifters.select();
 }
 
@@ -170,8 +181,7 @@ void Router::Parts::step(Time now) {
 Router::Router(Address self, const Settings& settings, Host& host, Random& random, Time now)
     : parts_(new Parts{.context = {self, settings, host, random}}) {
     if (!parts_->context.draft()) return;
-    // A random phase keeps neighbours from all speaking at once.
-    parts_->deadline = now + random.between(0s, settings.scopes.front().period);
+    parts_->deadline = now + scaled(settings.scopes.front().period, parts_->context.phase);
     parts_->scope_turns.assign(settings.scopes.size(), parts_->deadline);
 }
 
@@ -279,6 +289,9 @@ std::vector<Route> Router::routes() const {
     parts_->scope.list(routes);
     std::ranges::sort(routes, {}, &Route::destination);
     parts_->drifters.list(routes);
+    std::erase_if(routes, [&](const Route& route) {
+        return route.table == Table::drifter && parts_->scope.contains(route.destination);
+    });
     parts_->landmarks.list(routes);
     return routes;
 }
@@ -295,7 +308,7 @@ std::optional<Address> Router::landmark(Group group) const {
 }
 
 bool Router::twin_detected(Time now) const {
-    return parts_->signer.twin_detected(now);
+    return parts_->signer.twin_detected(now) || parts_->landmarks.twin_is_landmark(now);
 }
 
 const Counters& Router::counters() const {

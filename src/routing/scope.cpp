@@ -101,6 +101,27 @@ void ScopeTable::find_routes(std::vector<Origin*> improved) const {
     }
 }
 
+SlotSet ScopeTable::served_by_others(const Origin& origin, const SlotSet& neighbours) const {
+    // Further out the search would cost more than the copies that it saves.
+    constexpr std::uint32_t max_depth = 2;
+    if (origin.position.hops > max_depth) return {};
+    const auto borders = [](const Origin& member, const auto& predicate) {
+        return std::ranges::any_of(member.edges,
+                                   [&](const Edge& edge) { return edge.peer != nullptr && predicate(*edge.peer); });
+    };
+    const auto next_to_origin = [&](const Origin& member) { return origin.linked_to(member.address); };
+    const auto rival = [&](const Origin& member) {
+        if (member.address >= context_.self) return false;
+        return next_to_origin(member) || (origin.position.hops == 2 && borders(member, next_to_origin));
+    };
+    SlotSet served;
+    neighbours.for_each([&](Slot slot) {
+        const Origin* neighbour = std::as_const(topology_).find(neighbours_.at(slot).address);
+        if (origin.position.hops > 0 && neighbour != nullptr && borders(*neighbour, rival)) served.insert(slot);
+    });
+    return served;
+}
+
 std::optional<Address> ScopeTable::next_hop(Address destination) const {
     const Origin* origin = std::as_const(topology_).find(destination);
     if (origin == nullptr || destination == context_.self || !origin->position.route.finite()) return std::nullopt;

@@ -18,6 +18,8 @@ public:
     [[nodiscard]] bool contains(Address member) const { return next_hop(member).has_value(); }
     /// A neighbour one hop further from the origin would still have it in scope.
     [[nodiscard]] bool passes_on(const Position& position) const { return position.hops < horizon(); }
+    /// Those of `neighbours` that have another neighbour which is as near to `origin`, and of a lower address.
+    [[nodiscard]] SlotSet served_by_others(const Origin& origin, const SlotSet& neighbours) const;
     /// The members of this group in scope, this one included; 0 with nobody at all in scope.
     [[nodiscard]] std::uint32_t weight() const { return weight_; }
     void list(std::vector<Route>& routes) const;

@@ -35,6 +35,11 @@ std::vector<ListedLink> Origin::links() const {
     return all;
 }
 
+bool Origin::linked_to(Address other) const {
+    const Edge* edge = edge_to(*this, other);
+    return edge != nullptr && edge->peer != nullptr;
+}
+
 TopologyTable::TopologyTable(Context& context) : self_(&origins_[context.self]) {
     self_->address = context.self;
 }
@@ -77,6 +82,7 @@ std::vector<Address> TopologyTable::store(Time now, const Record& record, std::s
     part.lost_link |= !lost.empty();
     part.need_to_send = true;
     part.has.clear();
+    part.left_to_others.clear();
     return lost;
 }
 

@@ -27,8 +27,9 @@ struct Part {
     bool lost_link = false;     ///< Among those changes.
     bool need_to_send = false;  ///< The draft profile's one flag for all neighbours.
     SlotSet has;
-    SlotSet wants;  ///< They asked for it, or showed an older one.
-    SlotSet gave;   ///< They gave this version or an earlier one.
+    SlotSet left_to_others;  ///< Another of their neighbours should be sending it to them.
+    SlotSet wants;           ///< They asked for it, or showed an older one.
+    SlotSet gave;            ///< They gave this version or an earlier one.
 
     [[nodiscard]] Record record() const { return *parse_record(bytes); }
     [[nodiscard]] std::vector<ListedLink> links() const;
@@ -55,6 +56,8 @@ struct Origin {
     Position position;
     bool edges_stale = false;
 
+    /// Both ends list the link.
+    [[nodiscard]] bool linked_to(Address other) const;
     /// The links of all the parts that count.
     [[nodiscard]] std::vector<ListedLink> links() const;
 };

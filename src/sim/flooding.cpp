@@ -32,8 +32,13 @@ public:
     void receive(NodeId /*neighbour*/, const routing::LinkQuality& /*quality*/, ByteView message) override {
         Bulletin news;
         for (Reader in(message); !in.empty();) {
-            const routing::Record record = *routing::parse_record(in.blob());
-            if (store(record)) news.add(port_, Writer().blob(record.bytes));
+            const auto record = routing::parse_record(in.blob());
+            if (!record) {
+                has_newcomer_ = true;
+                due_ = port_.now();
+            } else if (store(*record)) {
+                news.add(port_, Writer().blob(record->bytes));
+            }
         }
         news.flush(port_);
     }
@@ -41,8 +46,11 @@ public:
     void timeout() override {
         due_ = never;
         std::vector<routing::ListedLink> links;
+        links.reserve(links_.size());
         for (const auto& [neighbour, link] : links_) links.push_back(link);
         Bulletin news;
+        // An empty entry says that this node has just started, and needs its neighbours' tables.
+        if (sequence_ == routing::Sequence{}) news.add(port_, Writer().blob({}));
         // The clock stands in for a sequence number that survives a restart.
         sequence_ = std::max(sequence_ + 1, routing::Sequence(port_.now().time_since_epoch() / 1ms));
         parts_ = std::max(parts_, links.size() / routing::links_per_part + 1);

@@ -13,7 +13,7 @@ class RandomMesh {
 public:
     RandomMesh(std::uint64_t seed, routing::Settings settings, const Conditions& conditions, NodeId most_nodes = 40)
         : random_(seed),
-          settings_(with_random_horizon(std::move(settings))),
+          settings_(varied(std::move(settings))),
           network(random_graph(static_cast<Layout>(seed % 4), 2 + below(most_nodes - 1)), shoal_routing(settings_),
                   conditions, seed) {}
 
@@ -53,9 +53,10 @@ public:
     }
 
 private:
-    routing::Settings with_random_horizon(routing::Settings settings) {
+    routing::Settings varied(routing::Settings settings) {
         constexpr std::array<std::uint8_t, 7> horizons{3, 3, 3, 2, 1, 4, 0};
         settings.horizon = horizons.at(below(horizons.size()));
+        if (below(3) == 0) settings.prompt_rounds = 1;  // As in a mesh that has long been busy.
         return settings;
     }
 

@@ -113,6 +113,7 @@ public:
     /// A drifting packet from `neighbour` found no route here.
     void drifter_missed(Time now, Address destination, Address neighbour);
 
+    /// Leaves out the drifter paths that the scope table hides.
     [[nodiscard]] std::vector<Route> routes() const;
     [[nodiscard]] std::vector<KnownLink> topology() const;
     [[nodiscard]] std::optional<Address> landmark(Group group) const;

@@ -30,6 +30,9 @@ struct Settings {
     Duration hold = 50ms;
     double alpha = 1;
     Duration max_hold = 2s;
+    /// Quiet profile: after this many rounds of sending in quick succession, a table sends once each `busy_gap`.
+    int prompt_rounds = 200;
+    Duration busy_gap = 500ms;
 
     /// Draft profile, innermost first and never empty (FSR section 10).
     std::vector<Scope> scopes{{.radius = 2, .period = 5s}, {.period = 15s}};

@@ -1,0 +1,107 @@
+"""What Shoal's own routing is held to, and the runs from which its default holds were chosen."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import linear_regression
+
+from charts import Panel, Sweep, draw, sweep
+from runs import Options, Sample, Simulator
+
+
+@dataclass(frozen=True)
+class Check:
+    what: str
+    value: float
+    most: float = math.inf
+    least: float = -math.inf
+
+    @property
+    def holds(self) -> bool:
+        return self.least <= self.value <= self.most
+
+
+def walk_checks(name: str, sample: Sample, most_stretch: float) -> Iterator[Check]:
+    missed = sum(sample.values("walks.pairs")) - sum(sample.values("walks.delivered"))
+    yield Check(f"{name}: pairs not delivered", missed, most=0)
+    yield Check(f"{name}: mean stretch", sample.mean("walks.stretch"), most=most_stretch)
+    yield Check(f"{name}: table entries", sample.mean("tables.entries"))
+    yield Check(f"{name}: seconds to converge", sample.mean("warm_up.converged_s"))
+    yield Check(f"{name}: seconds to fall silent", sample.mean("warm_up.last_control_s"), most=30)
+
+
+def topologies(sim: Simulator, files: Sequence[Path]) -> Iterator[Check]:
+    for file in files:
+        yield from walk_checks(file.stem, sim.sample({"topology": str(file), "duration": 7}), 1.10)
+
+
+def large_grid(sim: Simulator, _plots: Path) -> Iterator[Check]:
+    sample = sim.sample({"world": "grid", "nodes": 10000, "groups": 100}, costly=True)
+    yield from walk_checks("100 by 100 grid", sample, 1.15)
+    yield Check("100 by 100 grid: table entries, against the limit", sample.mean("tables.entries"), most=200)
+    yield Check("100 by 100 grid: CPU seconds", sample.mean("usage.cpu_s"), most=120)
+    yield Check("100 by 100 grid: MiB", sample.mean("usage.peak_mib"), most=4096)
+
+
+def exponent(scaling: Sweep, measure: str) -> float:
+    """Of the power of N that fits the only series best."""
+    (samples,) = scaling.series.values()
+    logs = [math.log(sample.mean(measure)) for sample in samples]
+    return linear_regression([math.log(nodes) for nodes in scaling.values], logs).slope
+
+
+def growth(sim: Simulator, plots: Path) -> Iterator[Check]:
+    def run(nodes: float, options: Options) -> Sample:
+        # The measured time holds a hundred failures at the least, and several downtimes.
+        return sim.sample({**options, "nodes": round(nodes), "duration": max(120, 360_000 // nodes)}, costly=True)
+
+    churning: Options = {"world": "grid", "churn": 1, "flows": 0}
+    scaling = sweep("Nodes", [1024, 2401, 4096, 10000], {"Each node fails once an hour": churning}, run)
+    panels = [Panel(scaling, "tables.entries", "xy"), Panel(scaling, "control.bytes", "xy")]
+    draw(plots / "growth.png", "Shoal on grids of N nodes in √N groups", panels)
+    yield Check("growth: table size as N to the power", exponent(scaling, "tables.entries"), least=0.35, most=0.65)
+    yield Check("growth: control traffic as N to the power", exponent(scaling, "control.bytes"), most=0.65)
+
+
+def hub(sim: Simulator, _plots: Path) -> Iterator[Check]:
+    sample = sim.sample({"world": "hub", "nodes": 1001, "flap": 1}, costly=True)
+    yield from walk_checks("hub", sample, 1)
+    # The limit is what a whole daemon may send at rest.
+    yield Check("hub: bytes a second from the median leaf", sample.mean("control.bytes_median"), most=40)
+    yield Check("hub: bytes a second from the hub", sample.mean("control.bytes_max"))
+    yield Check("hub: delivery while a leaf flaps", sample.mean("traffic.delivery_connected"), least=0.99)
+
+
+def mobility(sim: Simulator, _plots: Path) -> Iterator[Check]:
+    """The limit on bytes is for the overlay's unicast links. On a radio one FSR broadcast serves every neighbour."""
+    for medium, speed, capacity, most in (("unicast", 1.5, 0, 0.5), ("unicast", 5, 0, 0.5), ("radio", 1.5, 2, math.inf)):
+        world: Options = {"world": "groups", "nodes": 400, "speed": speed, "capacity": capacity}
+        times: Options = {"warm_up": 90, "duration": 30}
+        shoal = sim.sample({**world, **times}, costly=True)
+        fsr = sim.sample({**world, **times, "protocol": "fsr"}, costly=True)
+        name = f"groups at {speed} m/s, {medium}"
+        delivery = "traffic.delivery_connected"
+        yield Check(f"{name}: FSR's delivery", fsr.mean(delivery))
+        yield Check(f"{name}: Shoal's delivery", shoal.mean(delivery), least=fsr.mean(delivery))
+        yield Check(f"{name}: FSR's bytes a second", fsr.mean("control.bytes"))
+        yield Check(f"{name}: Shoal's bytes over FSR's", shoal.mean("control.bytes") / fsr.mean("control.bytes"), most=most)
+
+
+def holds(sim: Simulator, plots: Path) -> None:
+    alphas = {f"α = {alpha}": {"alpha": alpha} for alpha in (0, 1, 2)}
+    moving: Options = {"world": "groups", "nodes": 100, "speed": 1.5, "warm_up": 15, "duration": 42}
+    starting: Options = {"world": "geometric", "nodes": 200, "range": 160, "warm_up": 30, "duration": 0}
+
+    def against_hold(world: Options) -> Sweep:
+        milliseconds = [10, 50, 200, 1000]
+        return sweep("Hold (ms)", milliseconds, alphas, lambda ms, alpha: sim.sample({**world, **alpha, "hold": ms / 1000}))
+
+    at_start, in_motion = against_hold(starting), against_hold(moving)
+    panels = [
+        Panel(at_start, "warm_up.converged_s", "x"),
+        Panel(at_start, "warm_up.control_bytes", "x"),
+        Panel(in_motion, "traffic.delivery_connected", "x"),
+        Panel(in_motion, "control.bytes", "x"),
+    ]
+    draw(plots / "holds.png", "Shoal's holds: 200 nodes starting (above), 100 in moving groups (below)", panels)

@@ -1,0 +1,80 @@
+// The reliable stream between two neighbours, and how each learns that the other has started afresh.
+#include "routing/fixture.hpp"
+
+namespace shoal::routing::test {
+namespace {
+
+TEST(Session, WhatIsNotAcknowledgedIsRepeatedEverMoreSlowlyUntilItIs) {
+    Bench bench;
+    bench.run_for(1s);
+    const std::uint64_t at_first = bench.router.counters().retransmissions;
+    bench.run_for(60s);
+    EXPECT_EQ(at_first, 3);
+    EXPECT_NEAR(static_cast<double>(bench.router.counters().retransmissions - at_first), 29, 2);
+    bench.say({});
+    bench.run_for(1s);
+    EXPECT_EQ(bench.router.deadline(), never);
+}
+
+TEST(Session, AMessageThatOvertakesAnotherWaitsForIt) {
+    Bench bench;
+    const Claim claim{foreigner, 1};
+    const Bytes update =
+        bench.compose({LandmarkUpdate{{Cost{1}, 1}, claim, signed_by(foreigner, Statement::claim, claim_body(claim))}});
+    const Bytes retraction = bench.compose({LandmarkDistance{foreigner.group, {}}});
+    bench.router.handle_message(bench.now, peer, retraction);
+    bench.run_for(10ms);
+    EXPECT_EQ(parse_message(bench.sent.back())->header->ahead, 0b10U);
+    bench.router.handle_message(bench.now, peer, update);
+    bench.router.handle_message(bench.now, peer, update);
+    bench.run_for(50ms);
+    EXPECT_EQ(parse_message(bench.sent.back())->header->received, 2);
+    EXPECT_FALSE(bench.router.landmark(foreigner.group));
+}
+
+TEST(Session, ANewIncarnationEndsWhatTheOldOneSaidAndIsToldEverythingAgain) {
+    Bench bench;
+    bench.say_claim(foreigner, {foreigner, 1});
+    const Bytes straggler = bench.compose({});
+    bench.run_for(5s);
+    bench.sent.clear();
+    bench.header = {.sender = 9};
+    bench.say({});
+    EXPECT_FALSE(bench.router.landmark(foreigner.group));
+    EXPECT_EQ(bench.last<Summary>().value().origin, us);
+
+    bench.say_claim(foreigner, {foreigner, 2});
+    bench.router.handle_message(bench.now, peer, straggler);
+    bench.run_for(1s);
+    EXPECT_EQ(bench.router.landmark(foreigner.group), foreigner);
+}
+
+TEST(Session, ALiveIncarnationThatAStragglerDisplacedIsTakenBack) {
+    Bench bench;
+    Writer straggler;
+    write(straggler, Header{.sender = 5});
+    bench.router.handle_message(bench.now, peer, straggler.view());
+    bench.run_for(1s);
+    bench.say({});
+    bench.say_claim(foreigner, {foreigner, 1});
+    EXPECT_EQ(bench.router.landmark(foreigner.group), foreigner);
+}
+
+TEST(Session, AMissOnADriftersPathRetractsIt) {
+    Bench bench;
+    bench.router.drifter_missed(bench.now, foreigner, peer);
+    bench.run_for(10ms);
+    EXPECT_EQ(bench.last<DrifterRetraction>().value().drifter, foreigner);
+}
+
+TEST(Session, ARecordLongOutsideTheScopeIsDroppedAndItsGiverIsTold) {
+    Bench bench;
+    bench.say_record(record_by(third, third, 1, {foreigner}));
+    bench.run_for(170s);
+    EXPECT_FALSE(bench.last<Lack>());
+    bench.run_for(20s);
+    EXPECT_EQ(bench.last<Lack>().value().signer, third);
+}
+
+}  // namespace
+}  // namespace shoal::routing::test
