@@ -18,6 +18,7 @@ from lab.verdict import judge
 UNITS = "shoal.service", "shoal@work.service"
 AUTHORITY_KEY = "/etc/shoal/authority/authority.key"
 KEPT = AUTHORITY_KEY, "/var/lib/shoal/member.key", "/var/lib/shoal/roster.dat"
+NEIGHBOURS = "ufw", "firewalld", "network-manager"
 NET_BIND_SERVICE_AND_NET_ADMIN = 1 << 10 | 1 << 12
 
 
@@ -53,7 +54,7 @@ class RpmMember:
 
 
 def install(alice: Container) -> None:
-    alice.run("apt-get", "install", "-y", "/srv/shoal.deb")
+    alice.apt("install", "/srv/shoal.deb")
     alice.run("systemctl", "start", *UNITS)
     failed = alice.run("systemctl", "list-units", "--failed", "--no-legend", "shoal*").stdout
     require("Installing and starting before joining leaves no failed unit", not failed)
@@ -130,7 +131,7 @@ def upgrade(alice: Container, bob: RpmMember, address: str) -> None:
     with Stream(bob.host, alice.host, address, pause=0.02) as stream, Pinger(bob.host, address) as pinger:
         pinger.wait_for_answers()
         watch = Stopwatch()
-        alice.run("apt-get", "install", "-y", "/srv/next.deb")
+        alice.apt("install", "/srv/next.deb")
         pinger.wait_for_answers()
         stream.wait_for_progress()
         stream.finish()
@@ -140,18 +141,41 @@ def upgrade(alice: Container, bob: RpmMember, address: str) -> None:
     require("It restarts each unit once", restarts == [1, 1], restarts)
 
 
+def read_profiles(alice: Container) -> None:
+    """The programs only read our files here. Running, they would take over the container's network."""
+    alice.run("systemctl", "mask", "ufw", "firewalld", "NetworkManager")
+    alice.apt("install", *NEIGHBOURS)
+    for command, expected in (
+        (["ufw", "app", "info", "Shoal"], "7462/udp"),
+        (["firewall-offline-cmd", "--info-service=shoal"], "7462/udp"),
+        (["NetworkManager", "--print-config"], "match-device=interface-name:shoal*"),
+    ):
+        require(f"`{' '.join(command)}` shows {expected}", expected in alice.run(*command).stdout)
+
+
 def remove(alice: Container, bob: RpmMember, address: str) -> None:
-    alice.run("apt-get", "remove", "-y", "shoal")
+    alice.apt("remove", "shoal")
     require("Removing stops the daemons", set(alice.host.bytes_sent()) == {"lo", "eth0"})
     require("Removing keeps keys and roster", all(alice.path(path).exists() for path in KEPT))
-    alice.run("apt-get", "install", "-y", "/srv/next.deb")
+    alice.apt("install", "/srv/next.deb")
     wait_for(lambda: ping(bob.host, address), "alice to answer")
     require("Installing again rejoins both meshes", alice.unit(UNITS[1], "ActiveState") == "active")
-    said = alice.run("apt-get", "purge", "-y", "shoal")
+    said = alice.apt("purge", "shoal")
     require("Purging keeps the authority key and says so",
-            alice.path(AUTHORITY_KEY).exists() and "authority key" in said.stdout + said.stderr)
+            alice.path(AUTHORITY_KEY).exists() and "authority key" in said)
     require("Purging removes the rest",
             not alice.path("/var/lib/shoal").exists() and not list(alice.path("/etc/systemd").rglob("shoal*")))
+
+
+def use_rpm(alice: Container) -> None:
+    """On Debian, rpm's database knows of no library: hence --nodeps."""
+    alice.apt("install", "rpm")
+    alice.run("rpm", "--install", "--nodeps", "/srv/shoal.rpm")
+    alice.run("shoal", "--mesh", "club", "init", "alice")
+    require("Installed by rpm, the unit runs", alice.unit("shoal@club.service", "ActiveState") == "active")
+    alice.run("rpm", "--erase", "shoal")
+    require("Erasing stops it and keeps its keys",
+            set(alice.host.bytes_sent()) == {"lo", "eth0"} and alice.path("/var/lib/shoal/club/member.key").exists())
 
 
 def main(base: Path, deb: Path, rpm: Path) -> None:
@@ -162,7 +186,8 @@ def main(base: Path, deb: Path, rpm: Path) -> None:
         bob = RpmMember(base, Path(roots, "bob"), rpm, hosts[1])
         shutil.copy(deb, alice.path("/srv/shoal.deb"))
         next_version(deb, alice.path("/srv/next.deb"))
-        alice.fetch_dependencies("/srv/shoal.deb")
+        shutil.copy(rpm, alice.path("/srv/shoal.rpm"))
+        alice.fetch("/srv/shoal.deb", *NEIGHBOURS, "rpm")
         try:
             alice.boot()
             install(alice)
@@ -172,7 +197,9 @@ def main(base: Path, deb: Path, rpm: Path) -> None:
             supervise(alice)
             reboot(alice)
             upgrade(alice, bob, address)
+            read_profiles(alice)
             remove(alice, bob, address)
+            use_rpm(alice)
         except AssertionError as failure:
             subprocess.run(["journalctl", "--no-pager", "--lines=40", f"--root={alice.root}"])
             sys.exit(f"{lab.logs()}\nFailed: {failure}")

@@ -26,12 +26,12 @@ class Container:
     def path(self, path: str) -> Path:
         return self.root / path.lstrip("/")
 
-    def fetch_dependencies(self, deb: str) -> None:
+    def fetch(self, *packages: str) -> None:
         """Fills apt's cache before booting, as the container will have no way to a mirror."""
         resolver = self.path("/etc/resolv.conf")
         resolver.unlink(missing_ok=True)
         shutil.copy("/etc/resolv.conf", resolver)
-        for command in ["update"], ["install", "--download-only", deb]:
+        for command in ["update"], ["install", "--download-only", "--no-install-recommends", *packages]:
             subprocess.run(["chroot", self.root, "apt-get", "-qq", *command], check=True, stdout=subprocess.DEVNULL)
         resolver.unlink()
         resolver.symlink_to("../run/systemd/resolve/stub-resolv.conf")
@@ -56,6 +56,10 @@ class Container:
         return self.host.run("nsenter", "--all", "--root", "--wd", f"--target={self._init()}", "env", "-i",
                              "PATH=/usr/sbin:/usr/bin:/sbin:/bin", "DEBIAN_FRONTEND=noninteractive", *arguments,
                              check=check)
+
+    def apt(self, *arguments: str) -> str:
+        result = self.run("apt-get", "--yes", "--no-install-recommends", *arguments)
+        return result.stdout + result.stderr
 
     def unit(self, name: str, field: str) -> str:
         return self.run("systemctl", "show", "--value", f"--property={field}", name).stdout.strip()

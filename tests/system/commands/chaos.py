@@ -16,7 +16,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
-from lab import Lab, Member, Stopwatch, udp_listener
+from lab import Lab, Member, Stopwatch, transfer, udp_listener, udp_sender
 from lab.verdict import judge
 
 TRAFFIC_PORT = 9000
@@ -145,6 +145,18 @@ def unreached(members: list[Member], seconds: float) -> list[tuple[Member, Membe
     return pairs
 
 
+def fill_buffers(member: Member, other: Member) -> None:
+    """A daemon's fixed buffers become resident only as backlogs first reach into them, which would pass for growth."""
+    for sender, receiver in (member, other), (other, member):
+        transfer(sender.host, receiver.host, receiver.address, 20_000_000)
+        with udp_listener(receiver.host, receiver.address) as listener, udp_sender(sender.host, listener) as source:
+            member.signal(signal.SIGSTOP)
+            for size in range(1300):
+                source.send(bytes(size))
+            member.signal(signal.SIGCONT)
+            member.wait_to_reach(other)
+
+
 def sizes(members: list[Member]) -> list[tuple[int, int]]:
     return [(member.kernel_count("RssAnon"), member.descriptors()) for member in members]
 
@@ -153,6 +165,9 @@ def run(lab: Lab, options: argparse.Namespace) -> bool:
     chooser = random.Random(options.seed)
     world = World(lab, options.members, chooser)
     world.mesh.start()
+    for member, other in zip(world.lasting, world.members[1::2]):
+        member.wait_to_reach(other)
+        fill_buffers(member, other)
     traffic = Traffic(world.members, chooser)
     measured, good = [], True
     for share in WARM_UP_SHARE, 1 - WARM_UP_SHARE:

@@ -109,7 +109,7 @@ class Host:
         return ["nsenter", f"--net={self.namespace}", f"--mount=/proc/{os.getpid()}/fd/{self._mounts}",
                 f"--wdns={self.folder}", "setpriv", "--pdeathsig=KILL", *map(str, arguments)]
 
-    def run(self, *arguments: Argument, check: bool = True, input: str = "", timeout: float = 2 * PATIENCE,
+    def run(self, *arguments: Argument, check: bool = True, input: str = "", timeout: float = 4 * PATIENCE,
             env: Mapping[str, str] | None = None) -> subprocess.CompletedProcess[str]:
         result = subprocess.run(self.command(*arguments), input=input, capture_output=True, text=True,
                                 timeout=timeout, env=_environment(env))
