@@ -78,7 +78,8 @@ std::vector<Counter> Node::counters() const {
         all.push_back({link::count_names[i], link::is_drop(count), parts_->context.counters[count]});
     }
     const routing::Counters& routing = parts_->router.counters();
-    all.insert(all.end(), {{"routing_retransmissions", false, routing.retransmissions},
+    all.insert(all.end(), {{"roster_ignored", true, parts_->reconciler.ignored()},
+                           {"routing_retransmissions", false, routing.retransmissions},
                            {"routing_links_damped", false, routing.links_damped},
                            {"routing_bad_signature", true, routing.bad_signatures},
                            {"routing_unknown_signer", true, routing.unknown_signers},

@@ -1,15 +1,6 @@
 #include "underlay.hpp"
 
 namespace shoal::mesh {
-namespace {
-
-/// Whoever runs the DHCP server picks the prefix, and must not be able to call much of the Internet a LAN.
-bool plausible_lan(const Prefix& address) {
-    const bool small = address.length >= (address.ip.is_v4() ? 22 : 64);
-    return small || (address.length >= 8 && address.network().ip.is_private());
-}
-
-}  // namespace
 
 template <typename Predicate>
 bool Underlay::any_address(Predicate matches) const {
@@ -27,7 +18,7 @@ bool Underlay::on_lan(const Ip& ip) const {
 
 bool Underlay::on_lan(const Prefix& prefix) const {
     return any_address([&prefix](const Interface& interface, const Prefix& address) {
-        return interface.broadcast && !interface.tunnel && address.contains(prefix) && plausible_lan(address);
+        return interface.broadcast && !interface.tunnel && address.contains(prefix) && address.is_plausible_lan();
     });
 }
 

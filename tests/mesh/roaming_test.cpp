@@ -75,8 +75,6 @@ TEST(Sleeping, BothDirectionsWorkWithinThreeSecondsOfWakingAroundEachTimer) {
                 world.sleep(t.laptop);
                 world.run(sleep);
                 world.wake(t.laptop);
-                // Only the sleeper can open its NAT again, and it learns that it slept from its first timer or packet.
-                world.act(t.laptop, [](mesh::Node& node, Time now) { node.handle_timeout(now); });
 
                 Stream first(world, sleeper_first ? t.laptop : t.desktop, sleeper_first ? t.desktop : t.laptop);
                 first.run(4s);

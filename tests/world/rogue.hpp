@@ -29,6 +29,7 @@ public:
 
     std::size_t routed_handshakes_seen = 0;
     std::vector<Bytes> relayed_seen;
+    std::map<std::uint8_t, Bytes> last_heard;  ///< Of each type of control field.
 
 private:
     /// Handshakes of one purpose, and the keys that come of them.
