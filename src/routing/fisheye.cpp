@@ -18,6 +18,11 @@ constexpr Duration outside_lifetime = 3min;
 
 }  // namespace
 
+void Fisheye::review_soon(Address origin) {
+    topology_.origins().at(origin).review_at = long_ago;
+    rescan();
+}
+
 bool Fisheye::compare(Neighbour& from, Address origin, std::uint8_t index, Version version) {
     Part* part = topology_.find(origin, index);
     const bool own = origin == context_.self;
@@ -30,7 +35,7 @@ bool Fisheye::compare(Neighbour& from, Address origin, std::uint8_t index, Versi
     if (own ? version.sequence >= part->version.sequence : version > part->version) return true;
     part->wants.insert(from.slot);
     part->need_to_send = true;
-    rescan();
+    review_soon(origin);
     return false;
 }
 
@@ -60,8 +65,10 @@ void Fisheye::handle(Time /*now*/, Neighbour& from, const Summary& summary) {
 }
 
 void Fisheye::handle(Time /*now*/, Neighbour& from, const RecordRequest& request) {
-    if (Part* part = topology_.find(request.origin, request.part)) part->wants.insert(from.slot);
-    rescan();
+    Part* part = topology_.find(request.origin, request.part);
+    if (part == nullptr) return;
+    part->wants.insert(from.slot);
+    review_soon(request.origin);
 }
 
 void Fisheye::handle(Time /*now*/, Neighbour& from, const Lack& lack) {
@@ -71,10 +78,11 @@ void Fisheye::handle(Time /*now*/, Neighbour& from, const Lack& lack) {
         part.has.erase(from.slot);
         part.gave.erase(from.slot);
     }
-    rescan();
+    review_soon(lack.signer);
 }
 
 void Fisheye::forget(Slot slot) {
+    audience_.erase(slot);
     for (auto& [address, origin] : topology_.origins()) {
         for (Part& part : origin.parts) {
             for (SlotSet* set : {&part.has, &part.left_to_others, &part.wants, &part.gave}) set->erase(slot);
@@ -136,29 +144,31 @@ Duration Fisheye::hold(const Position& position, const Part& part) const {
     return scaled(1s, std::min(held, to_seconds(settings.max_hold)) / (part.lost_link ? lost_link_haste : 1));
 }
 
-SlotSet Fisheye::owed_outwards(Time now, const Origin& origin, Part& part, const SlotSet& audience) {
+SlotSet Fisheye::owed_outwards(Time now, Origin& origin, Part& part) {
     if (!scope_.passes_on(origin.position)) return {};
-    SlotSet further = audience - part.has - origin.position.informed;
+    SlotSet further = audience_ - part.has - origin.position.informed;
     if (part.held_since != never) {
-        if (!further.empty() && !reached(now, part.held_since + hold(origin.position, part), scan_at_)) return {};
+        if (!further.empty() && !reached(now, part.held_since + hold(origin.position, part), origin.review_at))
+            return {};
         part.held_since = never;
         part.lost_link = false;
         // While there is little to say, a second copy is a cheap guard against loss. When there is much, it is not.
         if (pace_.busy(now)) part.left_to_others = scope_.served_by_others(origin, further);
     }
     if (part.left_to_others.empty() || further.empty()) return further;
-    const bool overdue = reached(now, part.heard + context_.settings.max_hold + fresh_time, scan_at_);
+    const bool overdue = reached(now, part.heard + context_.settings.max_hold + fresh_time, origin.review_at);
     return overdue ? further : further - part.left_to_others;
 }
 
-bool Fisheye::pass_on_part(Time now, const Origin& origin, Part& part, const SlotSet& audience) {
+bool Fisheye::pass_on_part(Time now, Origin& origin, Part& part) {
     const Position& position = origin.position;
-    SlotSet owed = owed_outwards(now, origin, part, audience);
+    SlotSet owed = owed_outwards(now, origin, part);
     owed |= part.wants;
     // Those who gave an earlier version lie towards the origin, and normally hear first. If they have not, this version
     // may be from before the origin restarted, and must find its way back so that the origin can jump past it.
     const SlotSet behind = part.gave - part.has;
-    if (!behind.empty() && reached(now, part.heard + (position.in_scope() ? fresh_time : 0s), scan_at_)) owed |= behind;
+    if (!behind.empty() && reached(now, part.heard + (position.in_scope() ? fresh_time : 0s), origin.review_at))
+        owed |= behind;
 
     if (owed.empty()) return false;
 
@@ -167,6 +177,7 @@ bool Fisheye::pass_on_part(Time now, const Origin& origin, Part& part, const Slo
         Channel& channel = neighbours_.at(slot).channel;
         if (!channel.has_room()) {
             stalled_ = true;
+            origin.review_at = long_ago;
             return;
         }
         const Record record = part.record();
@@ -179,30 +190,39 @@ bool Fisheye::pass_on_part(Time now, const Origin& origin, Part& part, const Slo
     return true;
 }
 
+bool Fisheye::review(Time now, Origin& origin) {
+    const Time since = origin.position.outside_since;
+    origin.review_at = since == never ? never : since + outside_lifetime;
+    bool sent = false;
+    for (Part& part : origin.parts) {
+        if (!part.bytes.empty()) sent |= pass_on_part(now, origin, part);
+    }
+    return sent;
+}
+
 void Fisheye::pass_on(Time now, Time& deadline) {
     if (!stalled_ && !reached(now, std::max(scan_at_, pace_.next_round()), deadline)) return;
-    bool sent = false;
     scan_at_ = never;
     stalled_ = false;
     SlotSet audience;
     for (const Neighbour& neighbour : neighbours_.all()) {
         if (neighbour.usable() && neighbour.channel.open()) audience.insert(neighbour.slot);
     }
-    const auto pass_on_origin = [&](Origin& origin) {
-        for (Part& part : origin.parts) {
-            if (!part.bytes.empty()) sent |= pass_on_part(now, origin, part, audience);
-        }
-    };
-    pass_on_origin(topology_.self());  // First, as nothing else is of use to a neighbour without it.
+    const bool newcomers = !(audience - audience_).empty();
+    audience_ = std::move(audience);
 
+    bool sent = review(now, topology_.self());  // First, as nothing else is of use to a neighbour without it.
     std::vector<Address> expired;
     for (auto& [address, origin] : topology_.origins()) {
-        const Time since = origin.position.outside_since;
-        if (since != never && reached(now, since + outside_lifetime, scan_at_)) {
-            expired.push_back(address);
-        } else if (address != context_.self) {
-            pass_on_origin(origin);
+        if (newcomers || origin.review_at <= now) {
+            if (origin.position.outside_since <= now - outside_lifetime) {
+                expired.push_back(address);
+                continue;
+            }
+            sent |= review(now, origin);
         }
+        // Room in a channel comes with an acknowledgement, which needs no timer.
+        if (origin.review_at > now) scan_at_ = std::min(scan_at_, origin.review_at);
     }
     for (const Address address : expired) drop(address);
     if (sent && !stalled_) pace_.spend(now);

@@ -39,10 +39,12 @@ private:
     /// Compares a version that a neighbour has shown with the one held. True if the neighbour's is of interest.
     bool compare(Neighbour& from, Address origin, std::uint8_t index, Version version);
     [[nodiscard]] Duration hold(const Position& position, const Part& part) const;
-    /// Those of `audience` to whom it is time to pass the part outwards.
-    SlotSet owed_outwards(Time now, const Origin& origin, Part& part, const SlotSet& audience);
-    /// True if it sent anything.
-    bool pass_on_part(Time now, const Origin& origin, Part& part, const SlotSet& audience);
+    /// Those to whom it is time to pass the part outwards.
+    SlotSet owed_outwards(Time now, Origin& origin, Part& part);
+    /// These two are true if they sent anything.
+    bool pass_on_part(Time now, Origin& origin, Part& part);
+    bool review(Time now, Origin& origin);
+    void review_soon(Address origin);
     [[nodiscard]] std::size_t scope_of(const Position& position) const;
 
     Context& context_;
@@ -55,6 +57,7 @@ private:
     std::vector<Pace> part_paces_;
     Time originate_at_ = never;
     Time originated_ = long_ago;
+    SlotSet audience_;  ///< The neighbours to whom records are passed on.
     Time scan_at_ = never;
     bool stalled_ = false;  ///< Something is owed to a neighbour whose channel was full.
 };

@@ -10,7 +10,7 @@ std::uint32_t ScopeTable::horizon() const {
 
 void ScopeTable::survey(Time now) {
     for (auto& [address, origin] : topology_.origins()) {
-        origin.position.hops = Position::outside;
+        origin.position.former_hops = std::exchange(origin.position.hops, Position::outside);
         origin.position.route = {};
         origin.position.closer.clear();
     }
@@ -25,6 +25,7 @@ void ScopeTable::survey(Time now) {
     weight_ = 0;
     for (auto& [address, origin] : topology_.origins()) {
         Position& position = origin.position;
+        if (position.hops != position.former_hops) origin.review_at = long_ago;
         position.outside_since = position.in_scope() ? never : std::min(position.outside_since, now);
         if (position.in_scope() && address.group == context_.self.group && !reached.empty()) ++weight_;
     }
@@ -61,16 +62,20 @@ void ScopeTable::count_hops(std::vector<Origin*>& reached) const {
 }
 
 void ScopeTable::find_informed(std::span<Origin* const> reached) const {
+    SlotSet informed;
     for (Origin* origin : reached) {
         Position& position = origin->position;
         if (!passes_on(position)) break;
-        position.informed = position.closer;
+        informed = position.closer;
         for (const Edge& edge : origin->edges) {
             if (edge.peer == nullptr) continue;
             const Position& other = edge.peer->position;
-            if (other.hops == position.hops) position.informed |= other.closer;
-            if (other.hops < position.hops) position.informed |= other.informed;
+            if (other.hops == position.hops) informed |= other.closer;
+            if (other.hops < position.hops) informed |= other.informed;
         }
+        if (informed == position.informed) continue;
+        position.informed = informed;
+        origin->review_at = long_ago;
     }
 }
 

@@ -1,6 +1,7 @@
 // A set of neighbours, one bit each. Up to 64 it allocates nothing.
 #pragma once
 
+#include <algorithm>
 #include <bit>
 #include <cstdint>
 #include <vector>
@@ -33,6 +34,13 @@ public:
     SlotSet& operator|=(const SlotSet& other) {
         for (std::size_t i = other.words(); i-- > 0;) grown(i) |= other.word(i);
         return *this;
+    }
+
+    friend bool operator==(const SlotSet& a, const SlotSet& b) {
+        for (std::size_t i = 0; i < std::max(a.words(), b.words()); ++i) {
+            if (a.word(i) != b.word(i)) return false;
+        }
+        return true;
     }
 
     friend SlotSet operator-(SlotSet set, const SlotSet& other) {

@@ -63,6 +63,7 @@ bool TopologyTable::has_room_for(Address address) const {
 std::vector<Address> TopologyTable::store(Time now, const Record& record, std::span<const ListedLink> links) {
     Origin& origin = origins_[record.origin];
     origin.address = record.origin;
+    origin.review_at = long_ago;
     if (record.part >= origin.parts.size()) origin.parts.resize(record.part + 1U);
     Part& part = origin.parts[record.part];
 

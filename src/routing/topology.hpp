@@ -40,6 +40,7 @@ struct Position {
     static constexpr std::uint32_t outside = std::numeric_limits<std::uint32_t>::max();
 
     std::uint32_t hops = outside;  ///< The fewest; the cheapest path may have more.
+    std::uint32_t former_hops = outside;
     Distance route;
     Address via;
     SlotSet closer;    ///< The neighbours that are fewer hops from the origin than this member is.
@@ -55,6 +56,7 @@ struct Origin {
     std::vector<Edge> edges;  ///< In order of address.
     Position position;
     bool edges_stale = false;
+    Time review_at = long_ago;  ///< No neighbour is owed anything of it before then, unless something changes.
 
     /// Both ends list the link.
     [[nodiscard]] bool linked_to(Address other) const;
