@@ -23,8 +23,6 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_L
 elseif(CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
     # Clang 19 raises this inside libstdc++ 12's own std::stable_sort and std::stable_partition.
     add_compile_options(-Wno-deprecated-declarations)
-    # It also mangles some of fmt's templates differently from the GCC that built the system's libfmt.
-    add_compile_options(-fclang-abi-compat=17)
 endif()
 if(SHOAL_WERROR)
     add_compile_options(-Werror)

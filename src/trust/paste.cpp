@@ -62,7 +62,7 @@ Result<Paste> decode_digits(PasteKind kind, std::string_view digits) {
     if (digits.size() < needed) {
         if (header->front() != paste_version) return damaged;
         return fail("the {} is cut short, by {} of its {} characters; copy all of it", name, needed - digits.size(),
-                    needed + fmt::formatted_size("shoal-{}-", name));
+                    needed + fmt::format("shoal-{}-", name).size());
     }
 
     const auto bytes = from_base32(digits.substr(0, needed));
