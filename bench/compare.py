@@ -91,7 +91,7 @@ def measure_idle(lab: Lab, options: argparse.Namespace, samples: Samples) -> Non
 
 
 def report(samples: Samples, names: list[str]) -> bool:
-    columns = [column for column in (DIRECT, RELAYED, SMALL, ROUND_TRIP, MEMORY, FAILOVER, AT_REST) if column in samples]
+    columns = [each for each in (DIRECT, RELAYED, SMALL, ROUND_TRIP, MEMORY, FAILOVER, AT_REST) if each in samples]
     medians = {column: {name: statistics.median(samples[column][name]) for name in names} for column in columns}
 
     def cell(column: Column, name: str) -> str:

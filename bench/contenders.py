@@ -109,7 +109,8 @@ def tinc(world: World) -> Overlay:
         addresses = "".join(f"Address = {cable.address}\n" for cable in world.cables if cable.listener is host)
         (known / name).write_text(f"{addresses}Subnet = {world.inside(host)}/32\n")
         script = host.folder / "tinc-up"
-        script.write_text(f"#!/bin/sh\nip address add {world.inside(host)}/24 dev $INTERFACE\nip link set $INTERFACE up\n")
+        script.write_text(f"#!/bin/sh\nip address add {world.inside(host)}/24 dev $INTERFACE\n"
+                          "ip link set $INTERFACE up\n")
         script.chmod(0o755)
         host.run("tincd", "--config", host.folder, "--generate-keys=2048")
     daemons = [host.spawn("tincd", "--config", host.folder, "--no-detach") for host in reversed(world.hosts)]
@@ -119,7 +120,8 @@ def tinc(world: World) -> Overlay:
 def yggdrasil(world: World) -> Overlay:
     daemons = []
     for host in reversed(world.hosts):
-        config = write_json(host.folder / "yggdrasil.json", json.loads(host.run("yggdrasil", "-genconf", "-json").stdout) | {
+        defaults = json.loads(host.run("yggdrasil", "-genconf", "-json").stdout)
+        config = write_json(host.folder / "yggdrasil.json", defaults | {
             # Plain TCP is its fastest transport, and its MTU of 65,535 is kept.
             "Peers": [f"tcp://{cable.address}:9001" for cable in world.dialled_by(host)],
             "Listen": ["tcp://0.0.0.0:9001"],

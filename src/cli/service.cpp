@@ -122,6 +122,7 @@ Result<> command::down(const Arguments& arguments) {
         if (!asked && daemon_is_running(paths)) return fail(asked);
         if (const auto stopped = wait_until_stopped(paths); !stopped) return stopped;
     }
+    if (const auto cleared = daemon::clear_up(paths); !cleared) return cleared;
     note("Shoal is {}down.", was_running ? "" : "already ");
     return {};
 }

@@ -221,6 +221,8 @@ Complaint describe_syntax(const toml::parse_error& error, std::string_view text)
     std::string_view advice;
     if (line.contains("\u201c") || line.contains("\u201d") || line.contains("\u2018") || line.contains("\u2019")) {
         advice = "; use straight quotes in place of the curly ones";
+    } else if (line.starts_with("```")) {
+        advice = "; remove the lines of backquotes that came with the pasted text";
     } else if (line.contains("\u00a0")) {
         advice = "; the line has a no-break space, so type its spaces again";
     } else if (line.contains('=') && !line.contains('"') && !error.description().contains("redefine")) {

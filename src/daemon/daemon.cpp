@@ -28,7 +28,7 @@ Daemon::Daemon(Loop& loop, Log& log, Resources resources)
       node_timer_(loop, [this] { handle_timeout(); }),
       data_path_(loop, *this, std::move(resources.devices), config_.offload),
       network_(loop, *this, log, std::move(resources.monitor), mark_for(paths_)),
-      peer_names_(loop, *this, os::resolve),
+      peer_names_(loop, *this),
       dns_(loop, log),
       control_(*this, membership_.roster, membership_.identity.signing.public_key()),
       listener_(loop, std::move(resources.control_socket),
@@ -46,7 +46,7 @@ Result<> Daemon::start() {
     roster_timer_.fire_within(0s);
     make_node(store_.load_contacts());
     if (auto ready = network_.refresh(); !ready) return ready;
-    peer_names_.configure(peers());
+    look_for_peers();
     register_names();
 
     const trust::AddressPlan& plan = membership_.roster.plan();
@@ -208,12 +208,18 @@ Result<std::vector<std::string>> Daemon::reload() {
     log_.set_level(config_.log_level);
     data_path_.set_offload(config_.offload);
     node_->configure(os::now(), config_.node);
-    peer_names_.configure(peers());
+    look_for_peers();
     std::ignore = network_.refresh();
     if (config_.dns != before.dns || config_.node.domain != before.node.domain) register_names();
     log_.info("the configuration is reloaded");
     os::service::ready();
     return keys;
+}
+
+void Daemon::look_for_peers() {
+    // The name servers may lie beyond an exit that cannot be reached until its own name is known.
+    const auto way_round = config_.node.exit.empty() ? std::nullopt : std::optional(data_path_.dialler());
+    peer_names_.configure(peers(), [way_round](const std::string& host) { return os::resolve(host, way_round); });
 }
 
 void Daemon::register_names() {

@@ -64,6 +64,7 @@ private:
     void make_node(ByteView contacts);
     void follow_roster();
     void save_contacts();
+    void look_for_peers();
     void register_names();
     [[nodiscard]] const trust::Member* self() const;
     [[nodiscard]] std::vector<HostPort> peers() const;

@@ -1,6 +1,7 @@
 #include "shoal/daemon/network_keeper.hpp"
 
 #include <algorithm>
+#include <ranges>
 #include <set>
 
 #include "shoal/os/names.hpp"
@@ -27,6 +28,20 @@ void converge(const std::set<T>& present, const std::set<T>& wanted, Apply apply
 
 }  // namespace
 
+Result<> remove_routing(std::uint32_t mark) {
+    const auto network = os::look_at_network();
+    if (!network) return fail(network);
+    Result<> outcome;
+    // The last rules go first, so that the one which refuses is never left to stand alone.
+    for (const os::Rule& rule : network->rules | std::views::reverse) {
+        if (outcome && rule.mark == mark) outcome = os::change_rule(os::Change::remove, rule);
+    }
+    for (const os::Route& route : network->routes) {
+        if (outcome && route.table == mark) outcome = os::change_route(os::Change::remove, route);
+    }
+    return outcome;
+}
+
 NetworkKeeper::NetworkKeeper(Loop& loop, Owner& owner, const Log& log, os::NetworkMonitor monitor, std::uint32_t mark)
     : owner_(owner),
       log_(log),
@@ -39,7 +54,7 @@ NetworkKeeper::NetworkKeeper(Loop& loop, Owner& owner, const Log& log, os::Netwo
       timer_(loop, [this] { std::ignore = refresh(); }) {}
 
 NetworkKeeper::~NetworkKeeper() {
-    if (const auto network = os::look_at_network()) mend_routes(*network, 0, {});
+    if (const auto removed = remove_routing(mark_); !removed) log_.warn(removed.error().message);
 }
 
 void NetworkKeeper::refresh_soon() {

@@ -23,9 +23,8 @@ struct PeerNames::Mailbox {
     os::Bell bell;
 };
 
-PeerNames::PeerNames(Loop& loop, Owner& owner, Resolve resolve, Duration first_retry)
+PeerNames::PeerNames(Loop& loop, Owner& owner, Duration first_retry)
     : owner_(owner),
-      resolve_(std::move(resolve)),
       first_retry_(first_retry),
       last_retry_(16 * first_retry),
       mailbox_(std::make_shared<Mailbox>()),
@@ -34,7 +33,8 @@ PeerNames::PeerNames(Loop& loop, Owner& owner, Resolve resolve, Duration first_r
 
 PeerNames::~PeerNames() = default;
 
-void PeerNames::configure(std::vector<HostPort> peers) {
+void PeerNames::configure(std::vector<HostPort> peers, Resolve resolve) {
+    resolve_ = std::move(resolve);
     peers_ = std::move(peers);
     std::map<std::string, Name> known = std::exchange(names_, {});
     for (const HostPort& peer : peers_) {

@@ -11,7 +11,15 @@ namespace {
 using Action = os::Rule::Action;
 
 /// The priorities of the rules. All meshes share them, so that the subnets of each come before the exit of any.
-enum Priority : std::uint32_t { own_ports = 7460, subnets, local_networks, exit_route, no_way_round, past_the_mesh };
+enum Priority : std::uint32_t {
+    own_ports = 7460,
+    subnets,
+    local_networks,
+    exit_route,
+    next_hops,
+    no_way_round,
+    past_the_mesh
+};
 
 /// Drivers whose interfaces belong to another VPN.
 constexpr auto tunnel_kinds =
@@ -48,6 +56,9 @@ void add_rules(std::vector<os::Rule>& rules, bool v4, std::uint32_t mark, bool e
     unless_marked(subnets, Action::look_up, mark, true);
     if (exit) {
         unless_marked(exit_route, Action::look_up, mark, false);
+        // The kernel checks a new route's gateway through the rules, before the daemon has heard of its network. That
+        // check passes over the exit's routes, and must find the network here.
+        unless_marked(next_hops, Action::look_up, os::main_table, true);
         // The default routes go with the interface, should it be taken down or the daemon killed. This stays.
         unless_marked(no_way_round, Action::refuse, 0, false);
     }

@@ -61,6 +61,10 @@ Result<> serve(os::Signals& signals, Daemon::Resources resources) {
 
 }  // namespace
 
+Result<> clear_up(const Paths& paths) {
+    return remove_routing(mark_for(paths));
+}
+
 Result<> run(const Paths& paths) try {
     // First, so that a signal during the start waits for the loop. SIGPIPE comes of a log that nobody reads any more.
     os::Signals signals{SIGTERM, SIGINT, SIGHUP, SIGPIPE};

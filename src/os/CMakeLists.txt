@@ -1,3 +1,3 @@
 pkg_check_modules(systemd REQUIRED IMPORTED_TARGET libsystemd)
 pkg_check_modules(mnl REQUIRED IMPORTED_TARGET libmnl)
-shoal_part(os shoal_packet PkgConfig::systemd PkgConfig::mnl)
+shoal_part(os shoal_packet PkgConfig::systemd PkgConfig::mnl resolv)

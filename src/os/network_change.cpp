@@ -66,10 +66,12 @@ Result<> change_address(Change change, std::uint32_t interface, const Prefix& ad
 
 Result<> change_route(Change change, const Route& route) {
     const bool throws = route.interface == 0;
+    // The kernel seeks a gateway among the routes of link scope, and should find none behind a member.
+    const bool on_link = route.table == main_table;
     const rtmsg header{.rtm_family = family_of(route.destination.ip.is_v4()),
                        .rtm_dst_len = route.destination.length,
                        .rtm_protocol = netlink::our_protocol,
-                       .rtm_scope = static_cast<std::uint8_t>(throws ? RT_SCOPE_UNIVERSE : RT_SCOPE_LINK),
+                       .rtm_scope = static_cast<std::uint8_t>(on_link ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE),
                        .rtm_type = static_cast<std::uint8_t>(throws ? RTN_THROW : RTN_UNICAST)};
     Request request(change == Change::add ? RTM_NEWROUTE : RTM_DELROUTE, flags_for(change), header);
     request.put(RTA_TABLE, route.table);

@@ -79,9 +79,9 @@ Result<Dialler> Dialler::open(std::uint32_t mark) {
     Dialler dialler;
     dialler.mark_ = mark;
     // It binds before it offers to share, so that the port is one that nobody else has.
-    dialler.reservation_ = open_socket(SOCK_STREAM, mark);
-    const Descriptor& held = dialler.reservation_;
+    Descriptor held = open_socket(SOCK_STREAM, mark);
     if (!held || !bind_port(held, 0) || !set_option(held, SOL_SOCKET, SO_REUSEPORT, 1)) return port_failure("TCP", 0);
+    dialler.reservation_ = std::make_shared<Descriptor>(std::move(held));
     return dialler;
 }
 
@@ -96,7 +96,7 @@ Descriptor Dialler::dial(const Path& path) const {
 }
 
 std::uint16_t Dialler::port() const {
-    return local_endpoint(reservation_).port;
+    return local_endpoint(*reservation_).port;
 }
 
 Endpoint local_endpoint(const Descriptor& socket) {

@@ -161,6 +161,7 @@ TEST(Config, ASyntaxErrorNamesTheLikelySlip) {
     EXPECT_TRUE(complaint("\n[routing]\nmetric = hops").starts_with("shoal.toml:3:"));
     EXPECT_TRUE(complaint("routing.metric = hops").contains("text goes in double quotes"));
     EXPECT_TRUE(complaint("routing.metric = \u201chops\u201d").contains("straight quotes"));
+    EXPECT_TRUE(complaint("```toml\nport = 1\n```").contains("backquotes"));
 }
 
 TEST(Config, SettingsThatNeedARestartAreNamedAndKept) {

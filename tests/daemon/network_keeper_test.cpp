@@ -119,6 +119,20 @@ TEST_F(Keeper, AHostileDhcpServerCannotDrawTrafficRoundAnExit) {
     }
 }
 
+TEST_F(Keeper, ANewNetworksGatewayCanBeSetBeforeTheDaemonHasHeardOfIt) {
+    start({prefix("0.0.0.0/0"), prefix("::/0"), prefix("172.16.5.0/24")});
+    add_lan("cafe", "172.16.5.2/24");
+    shell("ip address add 10.9.0.2/24 dev cafe && ip address add 2001:db8:5::2/64 dev cafe");
+    for (const std::string gateway : {"172.16.5.1", "10.9.0.1", "2001:db8:5::1"}) {
+        const std::string far = gateway.contains(':') ? "2001:db8:113::1" : "203.0.113.1";
+        for (const char* device : {"", " dev cafe"}) {
+            shell(fmt::format("ip route replace default via {}{}", gateway, device));
+            EXPECT_EQ(way_to(far + " mark 83"), "cafe") << gateway;
+            EXPECT_EQ(way_to(far), "shoal0") << gateway;
+        }
+    }
+}
+
 TEST_F(Keeper, NothingGoesRoundAnExitWhileTheInterfaceIsDown) {
     start_with_exit();
     shell("ip link set shoal0 down");

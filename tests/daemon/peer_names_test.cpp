@@ -21,7 +21,7 @@ protected:
     ~Resolving() override { dns_->release.set_value(); }
 
     void start(std::vector<HostPort> peers, Duration first_retry) {
-        const auto resolve = [dns = dns_](const std::string& host) -> Result<std::vector<Ip>> {
+        resolve_ = [dns = dns_](const std::string& host) -> Result<std::vector<Ip>> {
             if (host == "silent") dns->released.wait();
             const std::uint32_t answer = dns->answer;
             ++dns->questions;
@@ -29,8 +29,8 @@ protected:
             return std::vector{Ip::v4(answer), test::ip("2001:db8::1")};
         };
         PeerNames::Owner& owner = *this;
-        names_.emplace(loop_, owner, resolve, first_retry);
-        names_->configure(std::move(peers));
+        names_.emplace(loop_, owner, first_retry);
+        names_->configure(std::move(peers), resolve_);
     }
 
     void peers_resolved(std::vector<mesh::ConfiguredPeer> peers) override {
@@ -56,6 +56,7 @@ protected:
 
     Loop loop_;
     std::shared_ptr<FakeDns> dns_ = std::make_shared<FakeDns>();
+    PeerNames::Resolve resolve_;
     std::optional<PeerNames> names_;
     std::string known_;
     std::vector<mesh::UnreachedPeer> unreached_;
@@ -96,7 +97,7 @@ TEST_F(Resolving, OnlyAnUnreachedPeerIsLookedUpAgainAndItsLastGoodAnswerIsKept) 
     dns_->answer = 0;
     unreached_ = {{.name = "vps:3"}};
     ASSERT_TRUE(asks_again(3));
-    names_->configure({{"vps", 4}});
+    names_->configure({{"vps", 4}}, resolve_);
     EXPECT_EQ(known_, "0.0.0.1:4 [2001:db8::1]:4 ");
     dns_->answer = 2;
     EXPECT_TRUE(comes_to_know("0.0.0.2:4 [2001:db8::1]:4 "));

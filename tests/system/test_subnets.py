@@ -167,6 +167,23 @@ class TestExit:
         self.world.gateway.start()
         self.world.wait_for_tunnel(self.site.address)
 
+    def test_its_name_resolves_although_the_name_server_lies_beyond_it(self):
+        gateway, host = self.world.gateway, self.laptop.host
+        self.laptop.stop()
+        gateway.host.ip("address flush dev eth0", "address add 203.0.113.77/24 dev eth0")
+        self.site.host.spawn("dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts",
+                             "--host-record=vps.example.org,203.0.113.77")
+        host.path("/etc/resolv.conf").write_text(f"nameserver {self.site.address}\n")
+        self.laptop.configure(peers=["vps.example.org"])
+        self.laptop.start()
+        self.world.wait_for_tunnel(self.site.address)
+
+    def test_a_killed_daemon_leaks_nothing_until_down_is_asked_for(self):
+        self.laptop.kill()
+        assert not ping(self.laptop.host, self.site.address, 0.5)
+        self.laptop.shoal("down")
+        assert ping(self.laptop.host, self.site.address, 10)
+
     def test_its_rules_are_restored_and_then_leave_with_the_daemon(self):
         host = self.laptop.host
         for version in "-4", "-6":

@@ -55,6 +55,7 @@ public:
 
     [[nodiscard]] std::uint32_t interface() const;
     [[nodiscard]] const std::vector<OwnPort>& ports() const { return ports_; }
+    [[nodiscard]] const os::Dialler& dialler() const { return tcp_.dialler(); }
     [[nodiscard]] std::vector<mesh::Counter> counters() const;
 
 private:

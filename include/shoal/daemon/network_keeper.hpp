@@ -11,6 +11,9 @@
 
 namespace shoal::daemon {
 
+/// Removes the rules, and the routes in the mesh's own table.
+Result<> remove_routing(std::uint32_t mark);
+
 /// It compares what is with what should be, so one pass serves for setting up, restoring and clearing up after a crash.
 class NetworkKeeper {
 public:
@@ -25,7 +28,7 @@ public:
     };
 
     NetworkKeeper(Loop& loop, Owner& owner, const Log& log, os::NetworkMonitor monitor, std::uint32_t mark);
-    /// Removes the routes and rules.
+    /// The routes in the main table go with the interface; this removes the rest.
     ~NetworkKeeper();
 
     /// Fails if the interface is left without its IPv4 address. Every failure is also logged, and kept in `problems`.

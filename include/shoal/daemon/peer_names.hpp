@@ -26,10 +26,10 @@ public:
 
     /// The wait after a failure doubles from `first_retry` up to 16 times that, which is also how often the name of an
     /// unreached peer is looked up.
-    PeerNames(Loop& loop, Owner& owner, Resolve resolve, Duration first_retry = 1s);
+    PeerNames(Loop& loop, Owner& owner, Duration first_retry = 1s);
     ~PeerNames();
 
-    void configure(std::vector<HostPort> peers);
+    void configure(std::vector<HostPort> peers, Resolve resolve);
     void network_changed();
 
     [[nodiscard]] std::vector<mesh::ConfiguredPeer> peers() const;

@@ -11,4 +11,7 @@ struct Paths;
 /// once the interface has its addresses.
 Result<> run(const Paths& paths);
 
+/// Removes the routing rules that a daemon left when it was killed. The caller has seen that none is running.
+Result<> clear_up(const Paths& paths);
+
 }  // namespace shoal::daemon

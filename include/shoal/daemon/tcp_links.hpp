@@ -51,6 +51,7 @@ public:
 
     /// The local ports of all connections, present and future.
     [[nodiscard]] std::vector<std::uint16_t> ports() const;
+    [[nodiscard]] const os::Dialler& dialler() const { return dialler_; }
     [[nodiscard]] std::size_t size() const { return connections_.size(); }
     [[nodiscard]] const Counters& counters() const { return counters_; }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <memory>
 #include <optional>
 
 #include "shoal/base/error.hpp"
@@ -20,7 +21,7 @@ struct Accepted {
 
 std::optional<Accepted> accept_tcp(const Descriptor& listener);
 
-/// Opens connections from one port of its own, so that a single routing rule can name them all.
+/// Opens connections from one port of its own, so that a single routing rule can name them all. Copies share it.
 class Dialler {
 public:
     static Result<Dialler> open(std::uint32_t mark);
@@ -30,7 +31,7 @@ public:
     [[nodiscard]] std::uint16_t port() const;
 
 private:
-    Descriptor reservation_;
+    std::shared_ptr<const Descriptor> reservation_;
     std::uint32_t mark_ = 0;
 };
 
