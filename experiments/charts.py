@@ -36,7 +36,8 @@ class Sweep:
 def sweep(
     variable: str, values: Sequence[float], series: Mapping[str, Options], run: Callable[[float, Options], Sample]
 ) -> Sweep:
-    return Sweep(variable, values, {name: [run(value, options) for value in values] for name, options in series.items()})
+    samples = {name: [run(value, options) for value in values] for name, options in series.items()}
+    return Sweep(variable, values, samples)
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ def draw(path: Path, title: str, panels: Sequence[Panel]) -> None:
             seen = [sample.values(panel.measure) or [float("nan")] for sample in samples]
             means = [sample.mean(panel.measure) for sample in samples]
             axes.plot(values, means, marker=marker, markersize=4, color=colour, label=name)
-            axes.fill_between(values, list(map(min, seen)), list(map(max, seen)), color=colour, alpha=0.12, linewidth=0)
+            lowest, highest = [min(each) for each in seen], [max(each) for each in seen]
+            axes.fill_between(values, lowest, highest, color=colour, alpha=0.12, linewidth=0)
         axes.set(xlabel=panel.sweep.variable, ylabel=MEASURES[panel.measure])
         if "x" in panel.logarithmic:
             axes.set_xscale("log")

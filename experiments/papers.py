@@ -15,7 +15,7 @@ OVERHEAD = "control.bytes"
 def roaming(sim: Simulator, km_h: float, options: Options, nodes: float = 100) -> Sample:
     """Random waypoints, a range of 120 m and a channel of 2 Mbit/s, at 100 nodes to the square kilometre."""
     world: Options = {"world": "waypoint", "nodes": round(nodes), "speed": round(km_h / 3.6, 2), "capacity": 2}
-    return sim.sample({**world, "period": 2, "warm_up": 30, "duration": 35, **options}, costly=nodes > 250)
+    return sim.sample({**world, "period": 2, "warm_up": 30, "duration": 35, **options}, costly=nodes > 150)
 
 
 def fsr(radius: int) -> Options:
@@ -31,9 +31,9 @@ def fsr_paper(sim: Simulator, plots: Path) -> None:
         "Flooded link state": {"protocol": "flooding"},
     }
     speeds = [2, 10, 20, 50, 90]
-    every = {**link_state, "DSDV": {"protocol": "dsdv"}}
+    every: Mapping[str, Options] = {**link_state, "DSDV": {"protocol": "dsdv"}}
     by_speed = sweep(SPEED, speeds, every, lambda speed, options: roaming(sim, speed, options))
-    periods = {f"FSR, every {period} s": {**fsr(2), "period": period} for period in (1, 2, 4)}
+    periods: Mapping[str, Options] = {f"FSR, every {each} s": {**fsr(2), "period": each} for each in (1, 2, 4)}
     by_period = sweep(SPEED, speeds, periods, lambda speed, options: roaming(sim, speed, options))
     by_size = sweep("Nodes", [50, 100, 200, 400], link_state, lambda nodes, options: roaming(sim, 50, options, nodes))
     panels = [
@@ -82,7 +82,7 @@ def scalable_routing_paper(sim: Simulator, plots: Path) -> None:
 def thesis(sim: Simulator, plots: Path) -> None:
     room: Options = {"world": "waypoint", "nodes": 30, "side": 20, "range": 5, "capacity": 2, "flows": 20}
     timers: Options = {"protocol": "fsr", "period": 3, "warm_up": 240, "duration": 200}
-    alphas = {f"α = {alpha}": {**room, **timers, "alpha": alpha} for alpha in (0, 1, 2, 3)}
+    alphas: Mapping[str, Options] = {f"α = {alpha}": {**room, **timers, "alpha": alpha} for alpha in (0, 1, 2, 3)}
     speeds = [0, 0.1, 0.25, 0.5, 1, 2]
     by_speed = sweep("Speed (m/s)", speeds, alphas, lambda speed, options: sim.sample({**options, "speed": speed}))
     title = "The thesis: 30 nodes in 20 m by 20 m, updates every 3 s × hops^α"

@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/python3
 """Reruns the routing experiments, prints their figures and draws their plots. It fails if Shoal misses a target."""
 
 import argparse
@@ -54,8 +54,8 @@ def parse_arguments() -> argparse.Namespace:
 def report(checks: Iterable[targets.Check]) -> bool:
     held = True
     for check in checks:
-        bounds = [(word, bound) for word, bound in (("least", check.least), ("most", check.most)) if math.isfinite(bound)]
-        target = ", ".join(f"at {word} {bound:.4g}" for word, bound in bounds)
+        bounds = (("least", check.least), ("most", check.most))
+        target = ", ".join(f"at {word} {bound:.4g}" for word, bound in bounds if math.isfinite(bound))
         verdict = f"{'met' if check.holds else 'MISSED'} ({target})" if target else ""
         print(f"{check.what:<60}{check.value:10.4g}  {verdict}", flush=True)
         held &= check.holds

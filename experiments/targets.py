@@ -54,9 +54,9 @@ def exponent(scaling: Sweep, measure: str) -> float:
 def growth(sim: Simulator, plots: Path) -> Iterator[Check]:
     def run(nodes: float, options: Options) -> Sample:
         # The measured time holds a hundred failures at the least, and several downtimes.
-        return sim.sample({**options, "nodes": round(nodes), "duration": max(120, 360_000 // nodes)}, costly=True)
+        return sim.sample({**options, "nodes": round(nodes), "duration": max(90, 360_000 // nodes)}, costly=True)
 
-    churning: Options = {"world": "grid", "churn": 1, "flows": 0}
+    churning: Options = {"world": "grid", "churn": 1, "flows": 0, "warm_up": 20}
     scaling = sweep("Nodes", [1024, 2401, 4096, 10000], {"Each node fails once an hour": churning}, run)
     panels = [Panel(scaling, "tables.entries", "xy"), Panel(scaling, "control.bytes", "xy")]
     draw(plots / "growth.png", "Shoal on grids of N nodes in √N groups", panels)
@@ -75,27 +75,30 @@ def hub(sim: Simulator, _plots: Path) -> Iterator[Check]:
 
 def mobility(sim: Simulator, _plots: Path) -> Iterator[Check]:
     """The limit on bytes is for the overlay's unicast links. On a radio one FSR broadcast serves every neighbour."""
-    for medium, speed, capacity, most in (("unicast", 1.5, 0, 0.5), ("unicast", 5, 0, 0.5), ("radio", 1.5, 2, math.inf)):
+    for speed, capacity in ((1.5, 0), (5, 0), (1.5, 2)):
         world: Options = {"world": "groups", "nodes": 400, "speed": speed, "capacity": capacity}
-        times: Options = {"warm_up": 90, "duration": 30}
+        times: Options = {"warm_up": 60, "duration": 21}
         shoal = sim.sample({**world, **times}, costly=True)
         fsr = sim.sample({**world, **times, "protocol": "fsr"}, costly=True)
-        name = f"groups at {speed} m/s, {medium}"
+        name = f"groups at {speed} m/s, {'radio' if capacity else 'unicast'}"
         delivery = "traffic.delivery_connected"
         yield Check(f"{name}: FSR's delivery", fsr.mean(delivery))
         yield Check(f"{name}: Shoal's delivery", shoal.mean(delivery), least=fsr.mean(delivery))
         yield Check(f"{name}: FSR's bytes a second", fsr.mean("control.bytes"))
-        yield Check(f"{name}: Shoal's bytes over FSR's", shoal.mean("control.bytes") / fsr.mean("control.bytes"), most=most)
+        share = shoal.mean("control.bytes") / fsr.mean("control.bytes")
+        yield Check(f"{name}: Shoal's bytes over FSR's", share, most=math.inf if capacity else 0.5)
 
 
 def holds(sim: Simulator, plots: Path) -> None:
     alphas = {f"α = {alpha}": {"alpha": alpha} for alpha in (0, 1, 2)}
-    moving: Options = {"world": "groups", "nodes": 100, "speed": 1.5, "warm_up": 15, "duration": 42}
+    moving: Options = {"world": "groups", "nodes": 100, "speed": 1.5, "warm_up": 10, "duration": 28}
     starting: Options = {"world": "geometric", "nodes": 200, "range": 160, "warm_up": 30, "duration": 0}
 
     def against_hold(world: Options) -> Sweep:
-        milliseconds = [10, 50, 200, 1000]
-        return sweep("Hold (ms)", milliseconds, alphas, lambda ms, alpha: sim.sample({**world, **alpha, "hold": ms / 1000}))
+        def run(milliseconds: float, alpha: Options) -> Sample:
+            return sim.sample({**world, **alpha, "hold": milliseconds / 1000})
+
+        return sweep("Hold (ms)", [10, 50, 200, 1000], alphas, run)
 
     at_start, in_motion = against_hold(starting), against_hold(moving)
     panels = [

@@ -28,7 +28,7 @@ public:
     [[nodiscard]] bool open() const { return context_.draft() || peer_ != 0; }
     /// The tables hold back what they owe while this is false, so that a later change replaces an earlier one.
     [[nodiscard]] bool has_room() const { return open() && (context_.draft() || queue_.size() <= window); }
-    /// The neighbour asks for answers faster than it acknowledges them.
+    /// Requests and answers, which do not wait for room, come faster than the neighbour acknowledges them.
     [[nodiscard]] bool overflowing() const { return queue_.size() > max_backlog; }
     void put(const Item& item);
 

@@ -1,5 +1,5 @@
-// The drifter list (LANMAR sections 4.3 and 5.4). A member outside its landmark's scope registers along its route to
-// the landmark, and each member on the way keeps the path back.
+// The drifter list (LANMAR sections 4.3 and 5.4). A member registers along its route to its landmark, and each member
+// on the way keeps the path back.
 #pragma once
 
 #include <map>

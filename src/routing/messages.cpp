@@ -233,7 +233,7 @@ Bytes registration_body(const Registration& registration) {
 }
 
 Bytes signed_text(Statement kind, ByteView body) {
-    return scratch_writer().bytes(as_bytes("shoal routing")).u8(std::to_underlying(kind)).bytes(body).take();
+    return scratch_writer().u8(std::to_underlying(kind)).bytes(body).take();
 }
 
 }  // namespace shoal::routing

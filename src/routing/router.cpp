@@ -39,6 +39,8 @@ struct Router::Parts {
     void wake(Time now);
     void links_changed(Time now, bool lost);
     void end_session(Neighbour& neighbour);
+    void restart_session(Neighbour& neighbour);
+    void limit_backlog(Neighbour& neighbour);
     void link_down(Time now, Neighbour& neighbour);
     void deliver(Time now, Neighbour& from, const Message& message);
     void recompute(Time now);
@@ -68,6 +70,17 @@ void Router::Parts::end_session(Neighbour& neighbour) {
     fisheye.forget(neighbour.slot);
     landmarks.forget(neighbour.slot);
     drifters.forget(neighbour.slot);
+}
+
+void Router::Parts::restart_session(Neighbour& neighbour) {
+    end_session(neighbour);
+    neighbour.channel.restart();
+}
+
+void Router::Parts::limit_backlog(Neighbour& neighbour) {
+    if (!neighbour.channel.overflowing()) return;
+    ++context.counters.backlog_full;
+    restart_session(neighbour);
 }
 
 void Router::Parts::link_down(Time now, Neighbour& neighbour) {
@@ -119,10 +132,7 @@ void Router::Parts::recheck(Time now) {
     recheck_at = never;
     rechecked = now;
     for (Neighbour& neighbour : neighbours.all()) {
-        if (neighbour.missed_too_many) {
-            end_session(neighbour);
-            neighbour.channel.restart();
-        }
+        if (neighbour.missed_too_many) restart_session(neighbour);
         for (const Address member : std::exchange(neighbour.missed_signers, {})) neighbour.channel.put(Lack{member});
     }
 }
@@ -152,6 +162,7 @@ void Router::Parts::step(Time now) {
     } else if (reached(now, recheck_at, deadline)) {
         recheck(now);
     }
+    for (Neighbour& neighbour : neighbours.all()) limit_backlog(neighbour);
     if (signer.jump(now, deadline)) {
         fisheye.originate(now, true);
         register_afresh = true;
@@ -193,8 +204,7 @@ void Router::link_up(Time now, Address neighbour, const LinkQuality& quality) {
     if (Neighbour* known = parts_->neighbours.find(neighbour)) {
         link_changed(now, neighbour, quality);
         if (parts_->context.draft()) return;
-        parts_->end_session(*known);
-        known->channel.restart();
+        parts_->restart_session(*known);
         parts_->recompute(now);
     } else if (neighbour != parts_->context.self && parts_->neighbours.link_up(now, neighbour, quality) != nullptr) {
         parts_->links_changed(now, false);
@@ -231,11 +241,7 @@ bool Router::handle_message(Time now, Address neighbour, ByteView message) {
     if (parsed->header && channel.greet(now, *parsed->header)) parts.end_session(*from);
     if (!parsed->header || channel.receive(now, *parsed->header, message)) parts.deliver(now, *from, *parsed);
     while (const auto early = channel.next_in_order()) parts.deliver(now, *from, *parse_message(*early));
-    if (channel.overflowing()) {
-        ++parts.context.counters.backlog_full;
-        parts.end_session(*from);
-        channel.restart();
-    }
+    parts.limit_backlog(*from);
     return true;
 }
 

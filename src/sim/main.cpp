@@ -15,11 +15,11 @@ constexpr int wrong_usage = 2;
 constexpr double a_week = 7 * 24 * 3600;
 
 /// CLI::Range lets "nan" through, and prints its bounds with six decimals.
-CLI::Validator within(double least, double most) {
+CLI::Validator within(double least, double most, bool or_zero = false) {
     const auto check = [=](const std::string& text) {
         const double value = std::strtod(text.c_str(), nullptr);
-        return value >= least && value <= most ? ""
-                                               : fmt::format("{} is not from {} to {}", printable(text), least, most);
+        if ((value >= least && value <= most) || (or_zero && value == 0)) return std::string();
+        return fmt::format("{} is not {}from {} to {}", printable(text), or_zero ? "0 or " : "", least, most);
     };
     return {check, ""};
 }
@@ -45,12 +45,11 @@ void add_world_options(CLI::App& app, Options& options) {
         ->needs(world);
     app.add_option("--scatter", options.scatter, "Share of nodes moved away from their groups")->check(within(0, 1));
     app.add_option("--capacity", options.capacity, "Of a shared channel, in Mbit/s; 0 for unicast links")
-        ->check(within(0, 0) | within(0.001, 1e6));
+        ->check(within(0.001, 1e6, true));
     app.add_option("--loss", options.loss, "Share of datagrams lost on each link")->check(within(0, 1));
     app.add_option("--jitter", options.jitter, "Most extra delay on each link, in s")->check(within(0, 60));
     app.add_option("--churn", options.churn, "Failures of each node in an hour, for 30 s each")->check(within(0, 3600));
-    app.add_option("--flap", options.flap, "Flap one link with this period, in s")
-        ->check(within(0, 0) | within(0.01, a_week));
+    app.add_option("--flap", options.flap, "Flap one link with this period, in s")->check(within(0.01, a_week, true));
 }
 
 void add_protocol_options(CLI::App& app, Options& options) {

@@ -52,10 +52,12 @@ public:
         ++verified;
         return signature == signature_of(signer, message) ? Verdict::valid : Verdict::invalid;
     }
-    void send(Address /*neighbour*/, ByteView message) override {
+    void send(Address neighbour, ByteView message) override {
         EXPECT_LE(message.size(), max_message);
         sent.push_back(to_bytes(message));
         const Header told = parse_message(message).value().header.value();
+        incarnations[neighbour] = told.sender;
+        if (neighbour != peer) return;
         if (told.sender != header.receiver) header = {.sender = header.sender, .receiver = told.sender};
         if (acknowledges && told.receiver == header.sender && told.number == header.received + 1) ++header.received;
     }
@@ -105,6 +107,7 @@ public:
     Time now{};
     SeededRandom random{1};
     Header header{.sender = 7};
+    std::map<Address, std::uint32_t> incarnations;  ///< The router's, on each link.
     bool acknowledges = true;
     std::vector<Bytes> sent;
     int signed_count = 0;

@@ -41,7 +41,7 @@ TEST(FrozenSamples, Record) {
     EXPECT_EQ(std::tuple(to, cost, quality.round_trip, quality.loss_percent, quality.bandwidth_kbit),
               std::tuple(third, Cost{3}, 4ms, 10, 1000));
     EXPECT_EQ(record_body(peer, 0, 1, Sequence{5}, link_fields(links)), Bytes(sample.begin() + 2, sample.end() - 64));
-    EXPECT_EQ(as_text(signed_text(Statement::record, as_bytes("body"))), "shoal routing\1body");
+    EXPECT_EQ(as_text(signed_text(Statement::record, as_bytes("body"))), "\1body");
 }
 
 TEST(FrozenSamples, SummaryRequestAndLack) {

@@ -129,6 +129,22 @@ TEST(Misbehaviour, CannotGrowMemoryWithoutBound) {
     EXPECT_GT(counters.backlog_full, 0);
 }
 
+TEST(Misbehaviour, CannotFillTheQueueToAnAccompliceThatNeverAnswers) {
+    Bench bench;
+    bench.say_claim(foreigner, {foreigner, 1});
+    bench.router.link_up(bench.now, third, {});
+    bench.run_for(10ms);
+    for (std::uint64_t number = 1; number < 30'000; ++number) {
+        Writer message;
+        write(message, Header{.sender = 5, .receiver = bench.incarnations[third], .number = number});
+        write(message, SequenceRequest{foreigner.group, 1, Sequence{number}});
+        bench.router.handle_message(bench.now, third, message.view());
+        bench.run_for(5ms);
+        bench.sent.clear();
+    }
+    EXPECT_EQ(bench.router.counters().backlog_full, 1);
+}
+
 TEST(Limits, NeighboursBeyondTheCapAreCountedAndIgnored) {
     Bench bench;
     for (std::uint32_t i = 0; i < links_per_part * max_parts + 9; ++i)

@@ -168,7 +168,7 @@ Bytes record_body(Address origin, std::uint8_t part, std::uint8_t parts, Sequenc
 Bytes link_fields(std::span<const ListedLink> links);
 Bytes claim_body(const Claim& claim);
 Bytes registration_body(const Registration& registration);
-/// What the signature over a body covers.
+/// What the host is given to sign for a body. It binds that to the mesh, and to routing.
 Bytes signed_text(Statement kind, ByteView body);
 
 }  // namespace shoal::routing
