@@ -142,12 +142,13 @@ Result<> command::invite(const Arguments& arguments) {
         return fail(R"(only a member can invite, as its daemon answers the join; use "shoal request" and "{}")",
                     paths.command("sign REQUEST NAME"));
     }
+    const trust::Member self = *ledger->roster().find(*ledger->member_key());
     const bool replaces = ledger->authority().withdraw(arguments.name).has_value();
     // The clock's fraction of a second is rounded up, so that a token lasts at least as long as it says.
     const auto invitation = trust::invite(ledger->authority(), arguments.name, arguments.group,
-                                          wall_time() + arguments.expires + 1s, system_random());
+                                          wall_time() + arguments.expires + 1s, system_random(), self.serial);
     if (!invitation) return fail(invitation);
-    trust::Token token = make_token(*invitation, ledger->roster(), *ledger->roster().find(*ledger->member_key()));
+    trust::Token token = make_token(*invitation, ledger->roster(), self);
     token.port = known->port;
     token.ways_in = *ways;
     if (const auto kept = remember(paths, ledger->roster(), *invitation); !kept) return kept;
@@ -199,10 +200,16 @@ Result<> command::withdraw(const Arguments& arguments) {
 
 Result<> command::revoke(const Arguments& arguments) {
     return change_membership(arguments, [&](trust::Authority& authority) -> Result<std::string> {
+        const auto invited = authority.roster().invited();
         const auto member = authority.revoke(arguments.name);
         if (!member) return fail(member);
-        return fmt::format("{} ({}) is revoked.", member->name,
-                           to_string(authority.roster().plan().ip(member->address)));
+        std::string report =
+            fmt::format("{} ({}) is revoked.", member->name, to_string(authority.roster().plan().ip(member->address)));
+        for (const trust::RecordPointer& admission : invited) {
+            if (admission->inviter != member->serial) continue;
+            report += fmt::format(" Its invitation of {} is withdrawn.", admission->name);
+        }
+        return report;
     });
 }
 

@@ -1,4 +1,6 @@
 // Carrying the authority key and the roster between machines.
+#include <nlohmann/json.hpp>
+
 #include "client.hpp"
 #include "commands.hpp"
 #include "input.hpp"
@@ -110,7 +112,7 @@ Result<> command::authority_restore(const Arguments& arguments) {
 
 Result<> command::roster_export(const Arguments& arguments) {
     // The daemon may hold records that it has not written yet.
-    announce_records(arguments.paths);
+    std::ignore = ask(arguments.paths, "sync");
     const auto roster = load_any_roster(arguments.paths);
     if (!roster) return fail(roster);
     const Bytes file = trust::encode_roster_file(*roster);

@@ -32,6 +32,8 @@ struct Door {
     os::Descriptor connection;
     Bytes received;
     bool knock_due = false;  ///< On the connection, once that is writable.
+
+    [[nodiscard]] bool resolved() const { return endpoint.port != 0; }
 };
 
 std::vector<Door> find_doors(const trust::Token& token) {
@@ -41,6 +43,8 @@ std::vector<Door> find_doors(const trust::Token& token) {
         const auto addresses = place ? os::resolve(place->host) : fail(place);
         if (!addresses) {
             note("warning: cannot try {}: {}", printable(way), addresses.error().message);
+            // A name may resolve on another network, so it is still worth keeping.
+            if (place && doors.size() < max_doors) doors.push_back({way});
             continue;
         }
         for (const Ip& ip : *addresses) {
@@ -87,7 +91,9 @@ private:
 
     void knock_by_udp() {
         std::vector<Path> paths = lan_paths(token_.port);
-        for (const Door& door : doors_) paths.push_back({door.endpoint});
+        for (const Door& door : doors_) {
+            if (door.resolved()) paths.push_back({door.endpoint});
+        }
         for (const Path& path : paths) {
             Bytes knock = new_knock();
             sender_.send_control(os::now(), std::array{mesh::Datagram{path, knock}});
@@ -97,7 +103,7 @@ private:
     void knock_by_tcp() {
         if (!dialler_) return;
         for (Door& door : doors_) {
-            if (!door.connection) {
+            if (!door.connection && door.resolved()) {
                 door.connection = dialler_->dial({door.endpoint});
                 door.received.clear();
             }
@@ -156,23 +162,27 @@ private:
         outcome_ = trust::open_join_answer(token_, identity_, reply->answer);
     }
 
-    /// Names and public addresses may serve from anywhere. A private address is kept only if nothing better answered.
+    /// Names are always kept, and public addresses if they answered. Where none of those did, as when joining on a LAN,
+    /// it is all the public addresses, and the private one that answered.
     [[nodiscard]] std::vector<std::string> ways_to_keep() const {
         std::vector<std::string> ways;
-        for (const std::string& way : token_.ways_in) {
-            const auto endpoint = Endpoint::parse(way);
-            const bool usable = daemon::HostPort::parse(way, token_.port).has_value();
-            if (endpoint ? !endpoint->ip.is_private() : usable) ways.push_back(way);
+        std::set<Endpoint> covered;
+        const auto keep = [&](const Door& door) {
+            if (std::ranges::count(ways, door.way) == 0) ways.push_back(door.way);
+            covered.insert(door.endpoint);
+        };
+        const auto is_named = [](const Door& door) { return !Endpoint::parse(door.way); };
+        const auto is_lasting = [&](const Door& door) { return is_named(door) || !door.endpoint.ip.is_private(); };
+        const auto answered = [&](const Door& door) { return is_lasting(door) && answered_.contains(door.endpoint); };
+        const bool served = std::ranges::any_of(doors_, answered);
+        for (const Door& door : doors_) {
+            if (is_named(door)) keep(door);
         }
-        const bool served = std::ranges::any_of(doors_, [&](const Door& door) {
-            return answered_.contains(door.endpoint) && std::ranges::find(ways, door.way) != ways.end();
-        });
-        if (served) return ways;
-        if (answered_.contains(*last_heard_)) {
-            ways.push_back(to_string(*last_heard_));
-        } else if (!answered_.empty()) {
-            ways.push_back(to_string(*answered_.begin()));
+        for (const Door& door : doors_) {
+            if (!covered.contains(door.endpoint) && (served ? answered(door) : is_lasting(door))) keep(door);
         }
+        if (served || answered_.empty()) return ways;
+        ways.push_back(to_string(answered_.contains(*last_heard_) ? *last_heard_ : *answered_.begin()));
         return ways;
     }
 

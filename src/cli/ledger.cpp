@@ -106,6 +106,7 @@ Result<> Ledger::withdraw_expired() {
     for (const trust::RecordPointer& admission : roster().invited()) {
         const auto invitation = std::ranges::find(*invitations, admission->serial, &trust::Invitation::serial);
         if (invitation == invitations->end() || wall_time() < invitation->expires) continue;
+        if (roster().standing(admission->serial) != trust::Standing::invited) continue;
         if (const auto withdrawn = authority_.withdraw(admission->name); !withdrawn) return withdrawn;
     }
     return {};

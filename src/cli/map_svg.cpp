@@ -14,13 +14,17 @@ namespace {
 
 constexpr double full_turn = 2 * std::numbers::pi;
 /// In pixels. The margin holds the outermost labels, and the footer the key.
-constexpr double outer_radius = 370;
-constexpr double margin = 110;
+constexpr double outer_radius = 390;
+constexpr double margin = 130;
+constexpr double far_label_reach = 68;
+constexpr double far_label_rise = 32;
 constexpr double key_line = 22;
 /// The room along a ring that a node needs with a level label, and with one that points outwards.
 constexpr double level_label_room = 84;
 constexpr double radial_label_room = 10;
 constexpr double caption_room = 88;
+/// As a share of a hop's ring.
+constexpr double width_beyond_scope = 0.6;
 constexpr std::size_t longest_label = 14;
 constexpr std::size_t groups_in_a_line = 7;
 
@@ -74,18 +78,20 @@ public:
     [[nodiscard]] std::string draw() const {
         const double half = outer_radius + margin;
         const std::size_t key_lines = 2 + (near_groups().size() - 1) / groups_in_a_line;
-        const double height = 2 * half + key_line * static_cast<double>(key_lines);
+        // Level labels need less room above and below than at the sides.
+        const double top = half - (rings_.empty() || has_level_labels(rings_.back()) ? margin / 2 : 0);
+        const double height = 2 * top + key_line * static_cast<double>(key_lines);
         std::string svg =
-            fmt::format(R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="{0} {0} {1} {2}" width="{1}" height="{2}" )"
+            fmt::format(R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="{0} {4} {1} {2}" width="{1}" height="{2}" )"
                         R"(font-family="sans-serif" font-size="13" fill="#222">)"
                         "\n<title>The mesh as {3} sees it</title>\n"
-                        R"(<rect x="{0}" y="{0}" width="{1}" height="{2}" fill="#fff"/>)"
+                        R"(<rect x="{0}" y="{4}" width="{1}" height="{2}" fill="#fff"/>)"
                         "\n",
-                        -half, 2 * half, height, xml_text(map_.nodes[0].name));
+                        -half, 2 * half, height, xml_text(map_.nodes[0].name), -top);
         svg += draw_rings() + draw_links();
         for (std::size_t i = 0; i < spots_.size(); ++i) svg += draw_node(i);
         for (std::size_t i = 0; i < spots_.size(); ++i) svg += draw_label(i);
-        return svg + draw_key(half) + "</svg>\n";
+        return svg + draw_key(half, top) + "</svg>\n";
     }
 
 private:
@@ -119,16 +125,17 @@ private:
             const MeshMap::Node& node = map_.nodes[i];
             sorted[{node.kind, node.kind == MeshMap::Kind::scope ? node.hops : 0}].push_back(i);
         }
+        double reach = 0;
         for (auto& [key, nodes] : sorted) {
             const auto [kind, hops] = key;
-            const std::string beyond = kind == MeshMap::Kind::drifter ? "drifters" : "far groups";
-            // As through a lens, each ring is narrower than the one inside it.
-            const double share = static_cast<double>(rings_.size() + 1) / static_cast<double>(sorted.size());
             const bool in_scope = kind == MeshMap::Kind::scope;
-            rings_.push_back({in_scope ? counted(hops, "hop") : beyond, in_scope, outer_radius * std::pow(share, 0.85),
-                              std::move(nodes)});
+            const std::string beyond = kind == MeshMap::Kind::drifter ? "drifters" : "far groups";
+            reach += in_scope ? 1 : width_beyond_scope;
+            rings_.push_back({in_scope ? counted(hops, "hop") : beyond, in_scope, reach, std::move(nodes)});
         }
-        for (const Ring& ring : rings_) {
+        for (Ring& ring : rings_) {
+            // As through a lens, each ring is narrower than the one inside it.
+            ring.radius = outer_radius * std::pow(ring.radius / reach, 0.9);
             for (const std::size_t node : ring.nodes) spots_[node].ring = &ring;
         }
     }
@@ -254,15 +261,18 @@ private:
         const std::string text = label_text(far ? node.group : node.name);
         const double offset = size_of(index) * (node.landmark ? 1.35 : 1);
         if (spot.ring == nullptr || has_level_labels(*spot.ring)) {
+            // A far group's two lines stand outside the rim, clear of the rings within. Any other name is below its
+            // node.
+            const double x = spot.x() + (far ? far_label_reach * std::sin(spot.angle) : 0);
+            const double y = spot.y() + (far ? -2 - far_label_rise * std::cos(spot.angle) : offset + 15);
             const auto at = [&](double below, std::string_view style) {
-                return fmt::format(R"(x="{:.1f}" y="{:.1f}" text-anchor="middle"{})", spot.x(),
-                                   spot.y() + offset + below, style);
+                return fmt::format(R"(x="{:.1f}" y="{:.1f}" text-anchor="middle"{})", x, y + below, style);
             };
-            const std::string label = haloed(at(15, spot.ring == nullptr || far ? R"( font-weight="bold")" : ""), text);
+            std::string label = haloed(at(0, spot.ring == nullptr || far ? R"( font-weight="bold")" : ""), text);
             if (!far) return label;
             const std::string detail =
                 fmt::format("{}, {}", counted(node.group_size, "member"), counted(node.hops, "hop"));
-            return label + haloed(at(28, R"( font-size="10")"), detail);
+            return label + haloed(at(13, R"( font-size="10")"), detail);
         }
         // Where a ring is too crowded for names, a viewer still shows each on hovering.
         if (spot.ring->room() < radial_label_room && !node.landmark) return {};
@@ -285,12 +295,12 @@ private:
         return groups;
     }
 
-    [[nodiscard]] std::string draw_key(double half) const {
+    [[nodiscard]] std::string draw_key(double half, double top) const {
         const double column = (2 * half - 40) / groups_in_a_line;
         const auto entry = [&](std::size_t place, bool landmark, std::string_view colour, std::string_view text) {
             const std::size_t line = place / groups_in_a_line;
             const double x = 30 - half + column * static_cast<double>(place % groups_in_a_line);
-            const double y = half + key_line * static_cast<double>(line);
+            const double y = top + key_line * static_cast<double>(line);
             return mark(x, y, 6, landmark, colour, "") +
                    fmt::format(R"(<text x="{:.0f}" y="{:.0f}" font-size="12">{}</text>)"
                                "\n",

@@ -1,6 +1,7 @@
 #include "shoal/daemon/store.hpp"
 
 #include <algorithm>
+#include <thread>
 
 #include "shoal/base/text.hpp"
 #include "shoal/os/files.hpp"
@@ -9,6 +10,9 @@ namespace shoal::daemon {
 namespace {
 
 using trust::Format;
+
+/// No packet moves while the daemon waits for the lock. A command holds it for milliseconds, unless it is suspended.
+constexpr auto lock_patience = 2s;
 
 Result<> write_stored(const std::filesystem::path& path, Format format, const Writer& fields) {
     return os::replace_file(path, trust::seal_stored(format, fields), os::Access::owner);
@@ -45,9 +49,15 @@ Result<RosterFile> absorb_roster_file(const std::filesystem::path& path, trust::
     return stored->digest() == roster.digest() ? RosterFile::complete : RosterFile::behind;
 }
 
-Result<os::Descriptor> Store::lock() const {
+Result<os::Descriptor> Store::lock(std::chrono::milliseconds patience) const {
     if (const auto made = os::make_directories(paths_.state_dir, os::Access::everyone); !made) return fail(made);
-    return os::lock_file(paths_.store_lock());
+    for (const auto deadline = std::chrono::steady_clock::now() + patience;; std::this_thread::sleep_for(2ms)) {
+        auto held = os::try_lock_file(paths_.store_lock());
+        if (!held) return fail(held);
+        if (*held) return std::move(**held);
+        if (std::chrono::steady_clock::now() < deadline) continue;
+        return fail("another Shoal command holds {}; let it finish", printable(paths_.store_lock().native()));
+    }
 }
 
 Result<trust::Identity> Store::load_identity() const {
@@ -108,7 +118,7 @@ Result<> Store::save_roster(const trust::Roster& roster) const {
 }
 
 Result<> Store::sync(trust::Roster& roster) const {
-    const auto held = lock();
+    const auto held = lock(lock_patience);
     if (!held) return fail(held);
     const auto state = absorb_roster_file(paths_.roster(), roster);
     if (!state) return fail(state);
@@ -151,6 +161,8 @@ Result<> Store::erase() const {
 
 Result<trust::Verdict> Store::admit(const trust::JoinRequest& request, const trust::Invitation& invitation,
                                     trust::Roster& roster, trust::WallTime now) const {
+    const auto held = lock(lock_patience);
+    if (!held) return fail(held);
     // The command that made or withdrew the invitation may not have reached the daemon.
     if (const auto state = absorb_roster_file(paths_.roster(), roster); !state) return fail(state);
     trust::Roster after = roster;
@@ -158,6 +170,14 @@ Result<trust::Verdict> Store::admit(const trust::JoinRequest& request, const tru
     if (after.generation() == roster.generation()) return verdict;
     if (const auto saved = save_roster(after); !saved) return fail(saved);
     roster.absorb(after);
+
+    // The roster now shows the invitation as used, so a failure here only leaves a spent key on the disk.
+    if (auto invitations = load_invitations()) {
+        for (trust::Invitation& each : *invitations) {
+            if (roster.standing(each.serial) != trust::Standing::invited) each.one_time_seed.reset();
+        }
+        std::ignore = save_invitations(*invitations);
+    }
     return verdict;
 }
 
@@ -166,33 +186,25 @@ JoinOutcome Store::answer_join(const trust::Identity& identity, trust::Roster& r
     using trust::Verdict;
     const auto opened = trust::JoinRequest::open(identity, request);
     if (!opened) return {};
-    const auto cannot_store = [&](const Error& error) {
-        return JoinOutcome{opened->refuse(Verdict::cannot_store), "cannot admit a new member: " + error.message};
-    };
-    const auto refused = [&](Verdict verdict) {
-        const std::string_view why = describe(verdict);
+    const auto refused = [&](Verdict verdict, std::string_view why) {
         return JoinOutcome{opened->refuse(verdict), fmt::format("refused a join: {}", why.substr(0, why.find(';')))};
     };
-
-    const auto held = lock();
-    auto invitations = held ? load_invitations() : fail(held);
-    if (!invitations) return cannot_store(invitations.error());
+    const auto invitations = load_invitations();
+    if (!invitations) return refused(Verdict::cannot_store, invitations.error().message);
     const auto invitation =
         std::ranges::find_if(*invitations, [&](const auto& each) { return opened->uses(each, roster); });
-    if (invitation == invitations->end()) return refused(Verdict::unknown);
+    if (invitation == invitations->end()) return refused(Verdict::unknown, describe(Verdict::unknown));
 
-    const auto verdict = admit(*opened, *invitation, roster, std::chrono::floor<std::chrono::seconds>(now));
-    if (!verdict) return cannot_store(verdict.error());
-    if (*verdict != Verdict::welcome) return refused(*verdict);
-
-    JoinOutcome outcome{opened->welcome(*invitation, roster)};
-    if (invitation->one_time_seed) {
-        outcome.note = fmt::format("{} has joined", roster.find(invitation->serial)->name);
-        invitation->one_time_seed.reset();
-        // The roster already shows the invitation as used, so a failure here only leaves a spent key on the disk.
-        if (const auto saved = save_invitations(*invitations); !saved) outcome.note += "; " + saved.error().message;
-    }
-    return outcome;
+    // Anyone on the way can replay a request, so only one that may add a member gets as far as the stored roster.
+    const auto second = std::chrono::floor<std::chrono::seconds>(now);
+    trust::Roster trial = roster;
+    Result<Verdict> verdict = opened->judge(*invitation, trial, second);
+    const bool news =
+        trial.generation() != roster.generation() || roster.standing(invitation->serial) == trust::Standing::unknown;
+    if (news) verdict = admit(*opened, *invitation, roster, second);
+    if (!verdict) return refused(Verdict::cannot_store, verdict.error().message);
+    if (*verdict != Verdict::welcome) return refused(*verdict, describe(*verdict));
+    return {opened->welcome(*invitation, roster), news ? roster.find(invitation->serial)->name + " has joined" : ""};
 }
 
 }  // namespace shoal::daemon

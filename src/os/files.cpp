@@ -67,16 +67,6 @@ Result<> write_through_draft(const fs::path& path, ByteView contents, Access acc
     return file_error("write", path, number);
 }
 
-Result<std::optional<Descriptor>> take_lock(const fs::path& path, int operation) {
-    Descriptor file(open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600));
-    if (file.get() < 0) return file_error("lock", path);
-    while (flock(file.get(), operation) != 0) {
-        if (errno == EWOULDBLOCK) return std::nullopt;
-        if (errno != EINTR) return file_error("lock", path);
-    }
-    return file;
-}
-
 }  // namespace
 
 Result<std::optional<Bytes>> read_file(const fs::path& path, std::size_t limit) {
@@ -125,14 +115,12 @@ Result<> make_directories(const fs::path& path, Access access) {
     return flush_folder_of(path);
 }
 
-Result<Descriptor> lock_file(const fs::path& path) {
-    auto lock = take_lock(path, LOCK_EX);
-    if (!lock) return fail(lock);
-    return std::move(**lock);
-}
-
 Result<std::optional<Descriptor>> try_lock_file(const fs::path& path) {
-    return take_lock(path, LOCK_EX | LOCK_NB);
+    Descriptor file(open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600));
+    if (file.get() < 0) return file_error("lock", path);
+    if (flock(file.get(), LOCK_EX | LOCK_NB) == 0) return file;
+    if (errno == EWOULDBLOCK) return std::nullopt;
+    return file_error("lock", path);
 }
 
 }  // namespace shoal::os

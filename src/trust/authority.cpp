@@ -76,6 +76,12 @@ Result<> Authority::issue(const Statement& statement) {
     return {};
 }
 
+Result<> Authority::issue_removal(Kind kind, Serial serial) {
+    Statement removal = draft(kind);
+    removal.serial = serial;
+    return issue(removal);
+}
+
 RecordPointer Authority::invitation_of(std::string_view name) const {
     for (const RecordPointer& admission : roster_.invited()) {
         if (admission->name == name) return admission;
@@ -124,11 +130,12 @@ Result<Member> Authority::admit(std::string_view name, std::string_view group, c
 }
 
 Result<Serial> Authority::invite(std::string_view name, std::string_view group, const crypto::VerifyKey& one_time_key,
-                                 const Ticket& ticket) {
+                                 const Ticket& ticket, Serial inviter) {
     auto admission = draft_newcomer(Kind::admission, name, group);
     if (!admission) return fail(admission);
     admission->one_time_key = one_time_key;
     admission->ticket = ticket;
+    admission->inviter = inviter;
     if (const auto issued = issue(*admission); !issued) return fail(issued);
     return admission->serial;
 }
@@ -136,25 +143,41 @@ Result<Serial> Authority::invite(std::string_view name, std::string_view group, 
 Result<> Authority::withdraw(std::string_view name) {
     const auto label = parse_name(name);
     if (!label) return fail(label);
-    if (const RecordPointer admission = invitation_of(*label)) {
-        return issue({.kind = Kind::withdrawal, .serial = admission->serial});
+    const bool invited = invitation_of(*label) != nullptr;
+    // Two copies of the authority may each have invited the name.
+    while (const RecordPointer admission = invitation_of(*label)) {
+        if (const auto issued = issue_removal(Kind::withdrawal, admission->serial); !issued) return issued;
     }
+    if (invited) return {};
     if (roster_.find(*label) != nullptr) return fail("{0} has already joined; run \"shoal revoke {0}\"", *label);
     return fail("there is no open invitation for {}; \"shoal invitations\" lists them", *label);
 }
 
-Result<Member> Authority::revoke(std::string_view name) {
+Result<Member> Authority::member_to_revoke(std::string_view name) const {
     const std::string label = to_lower(name);
-    const std::vector<Member> everyone = roster_.members();
-    const auto displaced = std::ranges::find_if(everyone, [&](const Member& member) {
-        return member.name == label && roster_.standing(member.serial) == Standing::displaced;
-    });
-    const auto found = displaced != everyone.end() ? Result<const Member*>(&*displaced) : roster_.named(name);
-    if (!found && invitation_of(label)) return fail("{0} has not joined yet; run \"shoal withdraw {0}\"", label);
-    if (!found) return fail(found);
-    Member member = **found;
-    if (const auto issued = issue({.kind = Kind::revocation, .serial = member.serial}); !issued) return fail(issued);
-    member.revoked = true;
+    std::optional<Member> departed;
+    for (const Member& member : roster_.members()) {
+        if (member.name != label) continue;
+        if (roster_.standing(member.serial) == Standing::displaced) return member;
+        if (roster_.standing(member.serial) == Standing::left) departed = member;
+    }
+    const auto current = roster_.named(name);
+    if (current) return **current;
+    if (invitation_of(label)) return fail("{0} has not joined yet; run \"shoal withdraw {0}\"", label);
+    // A leave is only the member's own word.
+    if (departed) return *departed;
+    return fail(current);
+}
+
+Result<Member> Authority::revoke(std::string_view name) {
+    auto member = member_to_revoke(name);
+    if (!member) return member;
+    for (const RecordPointer& admission : roster_.invited()) {
+        if (admission->inviter != member->serial) continue;
+        if (const auto issued = issue_removal(Kind::withdrawal, admission->serial); !issued) return fail(issued);
+    }
+    if (const auto issued = issue_removal(Kind::revocation, member->serial); !issued) return fail(issued);
+    member->revoked = true;
     return member;
 }
 
@@ -227,6 +250,7 @@ Result<> Authority::rotate_gate() {
     Statement gate = draft(Kind::gate);
     gate.gate = {static_cast<std::uint8_t>(roster_.gate_keys().front().number + 1),
                  crypto::Secret<16>::generate(*random_)};
+    gate.removals = roster_.removals_before(gate.version);
     return issue(gate);
 }
 

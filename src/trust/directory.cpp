@@ -43,7 +43,9 @@ void Directory::file(Entry& entry, const RecordPointer& record) {
         issued.highest_host = std::max(issued.highest_host, record->address.host);
         break;
     }
-    case Kind::acceptance: entry.acceptance = record; break;
+    case Kind::acceptance:
+        if (!entry.acceptance) entry.acceptance = record;
+        break;
     default:
         if (!entry.ending || record->kind < entry.ending->kind) entry.ending = record;
     }

@@ -15,7 +15,7 @@ public:
     /// The records in force about one serial.
     struct Entry {
         RecordPointer admission;
-        RecordPointer acceptance;
+        RecordPointer acceptance;  ///< The first that arrived.
         RecordPointer certificate;
         RecordPointer ending;
         std::shared_ptr<const Member> member;  ///< Once it has keys.

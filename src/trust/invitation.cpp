@@ -92,11 +92,11 @@ Result<std::vector<Invitation>> read_invitations(const Fields& fields) {
 }
 
 Result<Invitation> invite(Authority& authority, std::string_view name, std::string_view group, WallTime expires,
-                          Random& random) {
+                          Random& random, Serial inviter) {
     const auto salt = InvitationSecret::generate(random);
     const auto seed = crypto::Key::generate(random);
     const Ticket ticket = ticket_of(secret_of(salt, authority.roster().authority()));
-    const auto serial = authority.invite(name, group, crypto::SigningKey(seed).public_key(), ticket);
+    const auto serial = authority.invite(name, group, crypto::SigningKey(seed).public_key(), ticket, inviter);
     if (!serial) return fail(serial);
     return Invitation{*serial, expires, salt, seed};
 }

@@ -70,7 +70,7 @@ std::optional<Bytes> answer_fetch(const Roster& roster, std::uint32_t number, Re
     std::uint8_t answered = 0;
     for (; !request.empty() && answered < UINT8_MAX; ++answered) {
         const auto found = roster.records().find(request.u64());
-        if (found == roster.records().end()) continue;
+        if (found == roster.records().end() || !roster.may_share(*found->second)) continue;
         const Bytes run = roster.with_issuers(*found->second);
         if (1 + records.size() + run.size() > max_roster_body) break;
         records.bytes(run);

@@ -106,9 +106,10 @@ bool Reconciler::handle_field(Time now, Address from, Neighbour& neighbour, cons
 
 void Reconciler::take_records(Time now, Neighbour& neighbour, ByteView records) {
     const bool had_heard_all = neighbour.acknowledged == roster_.generation();
+    const bool withheld = roster_.withholds_gate();
     if (!roster_.merge(records) && !neighbour.bad_records.allow(now)) neighbour.ignored_until = now + ignore_for;
-    // It needs no news of what it sent.
-    if (had_heard_all) neighbour.acknowledged = roster_.generation();
+    // It needs no news of what it sent, unless that lets us share a record which it could not fetch before.
+    if (had_heard_all && !withheld) neighbour.acknowledged = roster_.generation();
 }
 
 void Reconciler::announce(Time now, Address to, Neighbour& neighbour) {
@@ -122,6 +123,7 @@ void Reconciler::announce(Time now, Address to, Neighbour& neighbour) {
     body.u64(roster_.digest());
     const auto log = roster_.log();
     for (std::size_t count = log.size(); count > neighbour.acknowledged; --count) {
+        if (!roster_.may_share(*log[count - 1])) continue;
         const Bytes run = roster_.with_issuers(*log[count - 1]);
         if (body.size() + run.size() > max_roster_body) break;
         body.bytes(run);

@@ -20,13 +20,18 @@ enum class RecordField : std::uint8_t {
     settings = 7,
     gate = 8,
     subnet = 9,
+    inviter = 10,
+    removals = 11,
 };
-constexpr unsigned last_record_field = 9;
+constexpr unsigned last_record_field = 11;
 
 template <typename... Fields>
 constexpr unsigned field_set(Fields... fields) {
     return ((1U << std::to_underlying(fields)) | ...);
 }
+
+/// These are left out when they are zero.
+constexpr unsigned optional_fields = field_set(RecordField::inviter, RecordField::removals);
 
 struct Layout {
     unsigned fields = 0;
@@ -38,12 +43,12 @@ constexpr Layout layout_of(Kind kind) {
     using enum RecordField;
     switch (kind) {
     case Kind::settings: return {field_set(version, settings)};
-    case Kind::gate: return {field_set(version, gate)};
+    case Kind::gate: return {field_set(version, gate, removals)};
     case Kind::certificate: return {field_set(version, serial, place, keys), 640};
-    case Kind::admission: return {field_set(version, serial, place, one_time_key), 384};
+    case Kind::admission: return {field_set(version, serial, place, one_time_key, inviter), 384};
     case Kind::acceptance: return {field_set(serial, keys, consent), 256};
     case Kind::revocation:
-    case Kind::withdrawal:
+    case Kind::withdrawal: return {field_set(version, serial), 256};
     case Kind::leave: return {field_set(serial), 256};
     case Kind::subnet: return {field_set(version, serial, subnet)};
     }
@@ -62,6 +67,8 @@ Writer write_record_field(RecordField field, const Statement& from) {
     case RecordField::settings: return out.prefix(from.network).prefix(from.network6).u8(from.horizon);
     case RecordField::gate: return out.u8(from.gate.number).bytes(from.gate.key.bytes);
     case RecordField::subnet: return out.prefix(from.prefix).u8(from.granted ? 1 : 0);
+    case RecordField::inviter: return from.inviter == Serial{} ? out : out.u64(std::to_underlying(from.inviter));
+    case RecordField::removals: return from.removals == 0 ? out : out.u32(from.removals);
     }
     return out;
 }
@@ -103,6 +110,8 @@ bool read_record_field(RecordField field, Reader in, Statement& to) {
         to.prefix = in.prefix().network();
         to.granted = in.u8() != 0;
         break;
+    case RecordField::inviter: to.inviter = Serial{in.u64()}; break;
+    case RecordField::removals: to.removals = in.u32(); break;
     }
     return in.ok() && in.empty();
 }
@@ -120,7 +129,9 @@ bool read_record_fields(Reader in, Record& record) {
         }
         seen |= bit;
     }
-    return in.ok() && (seen == wanted || !record.understood);
+    // Else a member could sign a leave that has no effect, and so keep its real one out of a roster.
+    if (!record.understood) return in.ok() && !is_signed_by_member(record.kind);
+    return in.ok() && (seen | optional_fields) == (wanted | optional_fields);
 }
 
 /// The mesh is part of it, so that no record of one mesh holds in another.
@@ -130,15 +141,12 @@ Bytes signed_message(const crypto::VerifyKey& mesh, Kind kind, ByteView issuer_a
     return message.bytes(issuer_and_fields).take();
 }
 
-/// Members sign acceptances and leaves, and could sign any number of variants. Those share an id, so a roster holds
-/// one for each serial.
+/// A member could sign any number of variants of one statement, so its id covers only what it means.
 RecordId identify(const Record& record) {
-    if (record.kind != Kind::acceptance && record.kind != Kind::leave) {
-        return load_be<RecordId>(crypto::hash({record.bytes}).data());
-    }
-    Writer subject;
-    subject.u8(std::to_underlying(record.kind)).u64(std::to_underlying(record.serial));
-    return load_be<RecordId>(crypto::hash({subject.view()}).data());
+    Writer meaning;
+    meaning.u8(std::to_underlying(record.kind)).u64(std::to_underlying(record.serial));
+    if (record.kind == Kind::acceptance) meaning.bytes(record.keys.signing.bytes).bytes(record.keys.dh.bytes);
+    return load_be<RecordId>(crypto::hash({is_signed_by_member(record.kind) ? meaning.view() : record.bytes}).data());
 }
 
 }  // namespace
@@ -177,7 +185,8 @@ Bytes encode_fields(const Statement& statement) {
     Writer fields;
     for (std::uint8_t type = 1; type <= last_record_field; ++type) {
         const bool used = (layout_of(statement.kind).fields & 1U << type) != 0;
-        if (used) fields.field(type, write_record_field(RecordField{type}, statement));
+        const Writer value = used ? write_record_field(RecordField{type}, statement) : Writer();
+        if (value.size() > 0) fields.field(type, value);
     }
     return fields.take();
 }

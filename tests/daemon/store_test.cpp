@@ -109,6 +109,17 @@ TEST_F(StoredMember, AJoinerIsOnDiskBeforeItIsAnsweredAndTheOneTimeKeyIsErased) 
     EXPECT_TRUE(join(token, after_restart));
 }
 
+TEST_F(StoredMember, AReplayedJoinNeedsNeitherTheLockNorTheStoredRoster) {
+    const trust::Token token = invite_bob();
+    trust::Roster daemons = founder.roster();
+    must(join(token, daemons));
+    const os::Descriptor commands = must(store.lock());
+    EXPECT_REFUSED(store.lock(0ms), "another Shoal command");
+    must(os::remove_file(paths.roster()));
+    std::filesystem::create_directory(paths.roster());
+    EXPECT_TRUE(join(token, daemons));
+}
+
 TEST_F(StoredMember, AJoinerThatCannotBeStoredIsNotAdmitted) {
     trust::Roster daemons = founder.roster();
     const trust::Token token = invite_bob();

@@ -54,7 +54,7 @@ TEST(Files, AMissingFileIsNotAnErrorButAnUnreadableOneIs) {
 TEST(Files, ALockHasOneHolderAtATime) {
     const test::Scratch folder;
     {
-        const auto held = lock_file(folder / "lock");
+        const auto held = try_lock_file(folder / "lock").value();
         ASSERT_TRUE(held);
         EXPECT_FALSE(try_lock_file(folder / "lock").value().has_value());
     }

@@ -90,11 +90,12 @@ class TestFromAfar:
 
     def test_another_member_passes_the_join_on_and_is_remembered_as_the_way_in(self):
         settings = self.bob.config.read_text()
-        self.bob.shoal("join", token_for(self.alice, "bob", "--group", "ops"), "--no-up")
+        token = token_for(self.alice, "bob", "--group", "ops", "--endpoint", "home.example.org")
+        assert "cannot try home.example.org" in self.bob.shoal("join", token, "--no-up").stderr
         self.bob.start()
         self.bob.wait_to_reach(self.alice)
         assert self.bob.status()["group"] == "ops"
-        assert f"{self.internet[self.vps.host].address}:{PORT}" in self.bob.status()["peers"]
+        assert self.bob.status()["peers"] == ["home.example.org:7462", f"{self.internet[self.vps.host].address}:{PORT}"]
         assert self.bob.config.read_text() == settings
 
     def test_the_member_that_passes_it_on_sees_neither_the_name_nor_the_keys(self):

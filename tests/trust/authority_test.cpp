@@ -87,6 +87,18 @@ TEST(Authority, AddRemoveAddOfASubnetLeavesItGranted) {
     EXPECT_REFUSED(founder.authority.add_subnet("bob", *Prefix::parse("fe80::/64")), "cannot be routed");
 }
 
+TEST(Authority, RevokingAnInviterWithdrawsItsInvitationsAlone) {
+    Founder founder;
+    for (const char* inviter : {"alice", "mallory"}) {
+        founder.admit(inviter);
+        must(founder.authority.invite(fmt::format("guest-of-{}", inviter), "main", {}, {},
+                                      founder.member(inviter).serial));
+    }
+    must(founder.authority.revoke("mallory"));
+    ASSERT_EQ(founder.roster().invited().size(), 1U);
+    EXPECT_EQ(founder.roster().invited()[0]->name, "guest-of-alice");
+}
+
 TEST(Authority, TheTwoNewestGateKeysHold) {
     Founder founder;
     for (int i = 0; i < 2; ++i) must(founder.authority.rotate_gate());

@@ -19,7 +19,8 @@ struct Invited : testing::Test {
     Invited() { invite_as("bob", "main"); }
 
     void invite_as(std::string_view name, std::string_view group) {
-        invitation = must(invite(founder.authority, name, group, expiry, founder.random));
+        invitation =
+            must(invite(founder.authority, name, group, expiry, founder.random, founder.member("alice").serial));
         token = make_token(invitation, founder.roster(), founder.member("alice"));
     }
 
@@ -92,6 +93,7 @@ TEST_F(Invited, WhoeverHasSeenTheTokenCannotLeadTheJoinerIntoAnotherMesh) {
 
 TEST_F(Invited, TheLongestAnswerFitsAKnock) {
     invite_as(std::string(63, 'n'), std::string(63, 'g'));
+    must(founder.authority.withdraw("bob"));
     must(founder.authority.rotate_gate());
     EXPECT_LE(answer_to(bob).size(), mesh::max_knock_payload);
 }
@@ -120,12 +122,12 @@ TEST(Paste, SurvivesMailChatAndQuotes) {
     std::string shouted = line;
     std::ranges::transform(line, shouted.begin(), [](unsigned char letter) { return std::toupper(letter); });
     for (const std::string& text : {
-             "  \"" + line + "\"\r\n",
-             "“" + line + "”.",
-             "```\n" + line + "\n```",
-             "> " + line.substr(0, 3) + "\n> " + line.substr(3, 60) + " \\\n\t" + line.substr(63),
-             "Here is your Shoal grant: sudo shoal join " + line + "\nSee you, 1 of us",
-             line + " " + line,
+             fmt::format("  \"{}\"\r\n", line),
+             fmt::format("“{}”.", line),
+             fmt::format("```\n{}\n```", line),
+             fmt::format("> {}\n> {} \\\n\t{}", line.substr(0, 3), line.substr(3, 60), line.substr(63)),
+             fmt::format("Here is your Shoal grant: sudo shoal join {}\nSee you, 1 of us", line),
+             fmt::format("{0} {0}", line),
              shouted,
          }) {
         EXPECT_EQ(must(decode_paste(text)).payload, payload) << text;

@@ -160,6 +160,29 @@ TEST(Reconciler, AMemberThatRestartsUnnoticedCatchesUp) {
     EXPECT_TRUE(gossip.all_hold(founder.roster()));
 }
 
+TEST(Reconciler, ANewGateKeyIsNotPassedOnBeforeTheRevocationThatCausedIt) {
+    Founder founder;
+    admit_numbered(founder, 3);
+    Gossip gossip;
+    gossip.add(founder.roster());
+    gossip.add(founder.roster());
+    gossip.link(0, 1);
+    gossip.run();
+    must(founder.authority.revoke("m1"));
+    const Bytes revocation = founder.roster().log().back()->bytes;
+    must(founder.authority.rotate_gate());
+
+    const auto tell = [&](std::size_t member, ByteView record) {
+        must(gossip.rosters[member].merge(record));
+        gossip.reconcilers[member].roster_changed(gossip.now);
+        EXPECT_LT(gossip.run(), 5s);
+    };
+    tell(0, founder.roster().log().back()->bytes);
+    EXPECT_EQ(gossip.rosters[1].gate_keys().size(), 1U);
+    tell(1, revocation);
+    EXPECT_TRUE(gossip.all_hold(founder.roster()));
+}
+
 TEST(Reconciler, RostersThatCanNeverAgreeFallSilent) {
     Founder ours(1);
     Founder theirs(2);

@@ -196,11 +196,43 @@ TEST(Roster, AnOldOneTimeKeyCannotMintASecondMember) {
         Roster thiefs = before;
         must(thiefs.merge(door.accept(new_identity(founder.random))));
         EXPECT_EQ(roster.admit(thiefs.credential(*thiefs.find("bob"))).error().reason,
-                  "an invitation was used for a second key");
+                  "the invitation of bob was used for a second key");
     }
-    EXPECT_EQ(roster.generation(), generation);
+    EXPECT_EQ(roster.generation(), generation + 1);
     EXPECT_EQ(roster.find("bob")->signing_key, bob.signing.public_key());
     EXPECT_TRUE(roster.warnings().at(0).starts_with("the invitation of bob was used for a second key"));
+}
+
+TEST(Roster, MembersThatWereGivenDifferentKeysForOneInvitationAllWarnOfIt) {
+    Founder founder;
+    const OpenDoor door(founder.authority, founder.random, "bob");
+    Roster west = founder.roster();
+    Roster east = west;
+    Roster newcomer = west;
+    must(west.merge(door.accept(new_identity(founder.random))));
+    must(east.merge(door.accept(new_identity(founder.random))));
+    EXPECT_NE(west.digest(), east.digest());
+
+    must(west.merge(east.encode()));
+    must(east.merge(west.encode()));
+    must(newcomer.merge(west.with_issuers(*west.log().back())));
+    EXPECT_EQ(west.digest(), east.digest());
+    EXPECT_EQ(newcomer.find("bob")->signing_key, west.find("bob")->signing_key);
+    for (const Roster& roster : {west, east, newcomer}) EXPECT_EQ(roster.warnings().size(), 1U);
+}
+
+TEST(Roster, AMemberCannotKeepItsLeaveOutWithOneThatHasNoEffect) {
+    Founder founder;
+    const Identity mallory = founder.admit("mallory");
+    Roster& roster = founder.authority.roster();
+    const Member member = founder.member("mallory");
+    const Writer inert =
+        Writer().bytes(encode_fields({.kind = Kind::leave, .serial = member.serial})).field(0xf0, Bytes{1});
+    EXPECT_FALSE(roster.merge(sign_record(Kind::leave, inert.view(), mallory.signing, roster.authority())));
+    must(roster.merge(sign_leave(mallory, member, roster.authority())));
+    EXPECT_EQ(roster.standing(member.serial), Standing::left);
+    must(founder.authority.revoke("mallory"));
+    EXPECT_EQ(roster.standing(member.serial), Standing::revoked);
 }
 
 TEST(Roster, AWithdrawnInvitationAdmitsNobody) {

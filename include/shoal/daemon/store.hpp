@@ -55,7 +55,7 @@ public:
                             std::chrono::system_clock::time_point now, Random& random) const;
 
     /// Whoever calls one of the functions below holds this from before its first read until after its last write.
-    [[nodiscard]] Result<os::Descriptor> lock() const;
+    [[nodiscard]] Result<os::Descriptor> lock(std::chrono::milliseconds patience = std::chrono::minutes(1)) const;
 
     /// This machine's keys, which are made if there are none.
     Result<trust::Identity> ensure_identity(Random& random) const;

@@ -32,7 +32,6 @@ Result<> remove_file(const std::filesystem::path& path);
 Result<> make_directories(const std::filesystem::path& path, Access access);
 
 /// An exclusive lock on a file, made if need be. It lasts as long as the descriptor, so never outlives the process.
-Result<Descriptor> lock_file(const std::filesystem::path& path);
 /// Nothing if another holds it.
 Result<std::optional<Descriptor>> try_lock_file(const std::filesystem::path& path);
 

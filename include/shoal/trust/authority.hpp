@@ -33,9 +33,10 @@ public:
     Result<Member> admit(std::string_view name, std::string_view group, const PublicKeys& keys);
     /// Reserves a name and an address for whichever keys the one-time key accepts.
     Result<Serial> invite(std::string_view name, std::string_view group, const crypto::VerifyKey& one_time_key,
-                          const Ticket& ticket);
+                          const Ticket& ticket, Serial inviter = {});
     Result<> withdraw(std::string_view name);
-    /// Where two members claim the name, this revokes the one that is shut out.
+    /// Also withdraws the open invitations that the member made, as it holds their keys. Where two members claim the
+    /// name, this revokes the one that is shut out; where none does, the last one that left.
     Result<Member> revoke(std::string_view name);
     /// Gives the member a new address, in another group.
     Result<Member> move(std::string_view name, std::string_view group);
@@ -52,7 +53,9 @@ private:
     /// A draft with a new serial, and with a name and an address that are free.
     Result<Statement> draft_newcomer(Kind kind, std::string_view name, std::string_view group);
     Result<> issue(const Statement& statement);
+    Result<> issue_removal(Kind kind, Serial serial);
     Result<> issue_grant(const Member& owner, const Prefix& prefix, bool granted);
+    [[nodiscard]] Result<Member> member_to_revoke(std::string_view name) const;
     [[nodiscard]] RecordPointer invitation_of(std::string_view name) const;
 
     crypto::SigningKey key_;

@@ -21,7 +21,7 @@ Writer invitation_fields(std::span<const Invitation> invitations);
 Result<std::vector<Invitation>> read_invitations(const Fields& fields);
 
 Result<Invitation> invite(Authority& authority, std::string_view name, std::string_view group, WallTime expires,
-                          Random& random);
+                          Random& random, Serial inviter = {});
 
 struct Token {
     GateKey gate;

@@ -53,10 +53,12 @@ struct Statement {
     crypto::VerifyKey one_time_key;
     Ticket ticket{};
     crypto::Signature consent{};  ///< The joiner's, so that no inviter can enrol another member's key.
+    Serial inviter{};             ///< The member that holds the one-time key.
     Prefix network;
     Prefix network6;
     std::uint8_t horizon = 0;
     GateKey gate;
+    std::uint32_t removals = 0;  ///< The revocations and withdrawals that came before this gate key.
     Prefix prefix;
     bool granted = false;
 };
@@ -73,7 +75,7 @@ struct Record : Statement {
     Bytes bytes;  ///< As signed, unknown fields and all.
     RecordId id = 0;
     Issuer issuer{};
-    /// False for a later version's kind or essential field: such a record is kept and passed on, but has no effect.
+    /// False if the authority used a later version's kind or essential field. It is passed on, but has no effect.
     bool understood = true;
 
     /// Takes the next record, without checking its signature. A malformed one fails the reader.
@@ -87,6 +89,11 @@ struct Record : Statement {
 };
 
 using RecordPointer = std::shared_ptr<const Record>;
+
+/// All other kinds are the authority's.
+constexpr bool is_signed_by_member(Kind kind) {
+    return kind == Kind::acceptance || kind == Kind::leave;
+}
 
 Issuer issuer_of(const crypto::VerifyKey& key);
 /// The fields of its kind.

@@ -126,6 +126,11 @@ public:
     [[nodiscard]] const std::map<RecordId, RecordPointer>& records() const;
     /// The exclusive or of all ids.
     [[nodiscard]] std::uint64_t digest() const;
+    /// The revocations and withdrawals that are older than this version.
+    [[nodiscard]] std::uint32_t removals_before(std::uint64_t version) const;
+    /// False for a gate key while a revocation before it is missing, since the neighbour may be the one revoked.
+    [[nodiscard]] bool may_share(const Record& record) const;
+    [[nodiscard]] bool withholds_gate() const;
     /// A record, after those that are needed to check it.
     [[nodiscard]] Bytes with_issuers(const Record& record) const;
 

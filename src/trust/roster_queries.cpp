@@ -1,0 +1,148 @@
+// The look-ups that a roster answers.
+#include <algorithm>
+
+#include "roster_state.hpp"
+#include "shoal/base/text.hpp"
+
+namespace shoal::trust {
+namespace {
+
+/// Any number of members may be exits. Any other prefix has one owner.
+bool same_exclusive_prefix(const Record* a, const Record* b) {
+    return a->prefix == b->prefix && a->prefix.length != 0;
+}
+
+}  // namespace
+
+const crypto::VerifyKey& Roster::authority() const {
+    return state_->authority;
+}
+
+const AddressPlan& Roster::plan() const {
+    return state_->plan;
+}
+
+std::uint8_t Roster::horizon() const {
+    return state_->settings->horizon;
+}
+
+std::span<const GateKey> Roster::gate_keys() const {
+    return state_->gate_keys;
+}
+
+const Member* Roster::find(Address address) const {
+    return state_->directory.find(address);
+}
+
+const Member* Roster::find(std::string_view name) const {
+    return state_->directory.find(name);
+}
+
+const Member* Roster::find(const crypto::VerifyKey& key) const {
+    const Member* member = state_->directory.holder(key);
+    return member != nullptr && !member->revoked ? member : nullptr;
+}
+
+const Member* Roster::find(Serial serial) const {
+    return standing(serial) == Standing::member ? state_->directory.entry(serial)->member.get() : nullptr;
+}
+
+Result<const Member*> Roster::named(std::string_view name) const {
+    const auto label = parse_name(name);
+    if (!label) return fail(label);
+    if (const Member* member = find(*label)) return member;
+    std::vector<std::string_view> names;
+    Standing last = Standing::unknown;
+    for (const auto& [serial, entry] : state_->directory.entries()) {
+        if (entry.standing == Standing::member) names.push_back(entry.member->name);
+        if (entry.place() != nullptr && entry.place()->name == *label) last = entry.standing;
+    }
+    if (last != Standing::unknown) return fail("{} is not a member ({})", *label, to_string(last));
+    return fail("no member is named {}{}", *label, did_you_mean(*label, names));
+}
+
+Standing Roster::standing(Serial serial) const {
+    const Directory::Entry* entry = state_->directory.entry(serial);
+    return entry == nullptr ? Standing::unknown : entry->standing;
+}
+
+Standing Roster::standing(const crypto::VerifyKey& key) const {
+    if (const Member* member = state_->directory.holder(key)) return standing(member->serial);
+    const bool displaced = std::ranges::any_of(state_->directory.entries(), [&](const auto& item) {
+        return item.second.standing == Standing::displaced && item.second.member->signing_key == key;
+    });
+    return displaced ? Standing::displaced : Standing::unknown;
+}
+
+std::vector<Member> Roster::members() const {
+    std::vector<Member> all;
+    for (const auto& [serial, entry] : state_->directory.entries()) {
+        if (entry.member) all.push_back(*entry.member);
+    }
+    return all;
+}
+
+std::vector<RecordPointer> Roster::invited() const {
+    std::vector<RecordPointer> open;
+    for (const Serial serial : state_->directory.invited()) open.push_back(state_->directory.entry(serial)->admission);
+    return open;
+}
+
+std::vector<Subnet> Roster::subnets() const {
+    auto grants = state_->live_grants();
+    grants.erase(std::unique(grants.begin(), grants.end(), same_exclusive_prefix), grants.end());
+    std::vector<Subnet> in_force;
+    in_force.reserve(grants.size());
+    for (const Record* grant : grants) in_force.push_back({grant->prefix, find(grant->serial)->address});
+    return in_force;
+}
+
+std::vector<std::string> Roster::warnings() const {
+    std::vector<std::string> lines = state_->directory.clashes();
+    const auto grants = state_->live_grants();
+    for (std::size_t i = 1; i < grants.size(); ++i) {
+        if (!same_exclusive_prefix(grants[i - 1], grants[i])) continue;
+        lines.push_back(fmt::format("{0} was granted to {1} before {2}; run \"shoal subnet remove {2} {0}\"",
+                                    to_string(grants[i]->prefix), find(grants[i - 1]->serial)->name,
+                                    find(grants[i]->serial)->name));
+    }
+    for (const Serial serial : state_->used_twice) {
+        const Member* member = find(serial);
+        if (member == nullptr) continue;
+        lines.push_back(fmt::format(
+            "the invitation of {0} was used for a second key, which is refused; run \"shoal revoke {0}\" and invite "
+            "it again",
+            member->name));
+    }
+    if (state_->not_understood > 0) {
+        lines.push_back(fmt::format("{} of the roster's records need a later version of Shoal; upgrade this member",
+                                    state_->not_understood));
+    }
+    return lines;
+}
+
+Result<Address> Roster::free_address(std::string_view group) const {
+    return state_->directory.free_address(group, plan());
+}
+
+std::uint64_t Roster::latest_version() const {
+    return state_->latest_version;
+}
+
+std::uint64_t Roster::generation() const {
+    return state_->log.size();
+}
+
+std::span<const RecordPointer> Roster::log() const {
+    return state_->log;
+}
+
+const std::map<RecordId, RecordPointer>& Roster::records() const {
+    return state_->records;
+}
+
+std::uint64_t Roster::digest() const {
+    return state_->digest;
+}
+
+}  // namespace shoal::trust
