@@ -174,6 +174,24 @@ TEST(Fisheye, OneChangeAtAHubResendsOnePart) {
     EXPECT_LT(bytes_during(network, 1s) / 199, 600);
 }
 
+TEST(Fisheye, PartsLeftFromBeforeAHubRestartedNeitherCountNorStandInTheWay) {
+    for_seeds(2, [](std::uint64_t seed) {
+        // The leaves are also in a line, so they keep the hub's old parts in circulation.
+        Graph graph = hub(70, 3);
+        for (NodeId leaf = 2; leaf <= 70; ++leaf) graph.links.push_back({leaf - 1, leaf});
+        Network network(graph, shoal_routing({}), {.loss = 0.1, .jitter = 20ms}, seed);
+        network.run_for(30s);
+        for (NodeId leaf = 10; leaf <= 70; ++leaf) network.disconnect(0, leaf);
+        network.start(0);
+        network.run_for(60s);
+        ASSERT_EQ(Oracle(network, {}).fault(), "");
+        for (NodeId leaf = 10; leaf <= 70; ++leaf) network.connect({0, leaf, {.round_trip = 4ms, .fixed_cost = 7}});
+        network.run_for(60s);
+        EXPECT_EQ(Oracle(network, {}).fault(), "");
+        EXPECT_FALSE(router_of(network, 0).twin_detected(network.now()));
+    });
+}
+
 TEST(Fisheye, FartherMembersHearLaterAndOfALostLinkSooner) {
     const routing::Settings settings{.horizon = 0, .hold = 1s, .alpha = 2, .max_hold = 5s};
     Network network(chain({0, 0, 0, 0, 0, 0}), shoal_routing(settings), {}, 1);
