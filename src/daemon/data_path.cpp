@@ -7,15 +7,16 @@ namespace shoal::daemon {
 
 struct DataPath::Tunnel {
     Tunnel(DataPath& path, os::Tun opened)
-        : tun(std::move(opened)),
-          reader(tun.descriptor(), std::bind_front(&DataPath::is_own, &path)),
-          writer(tun.descriptor()),
-          watch(path.loop_, tun.descriptor(), [&path] { path.read_tun(); }) {}
+        : tun(std::move(opened)), reader(std::bind_front(&DataPath::is_own, &path)), writer(tun.inlet()) {
+        for (std::size_t lane = 0; lane < os::Tun::lane_count; ++lane) {
+            lanes.emplace_back(path.loop_, tun.lane(lane), [&path, lane] { path.read_tun(lane); });
+        }
+    }
 
     os::Tun tun;
     os::TunReader reader;
     os::TunWriter writer;
-    Watch watch;
+    std::list<Watch> lanes;
 };
 
 Result<DataPath::Devices> DataPath::Devices::open(const Config& config, std::uint32_t mark) {
@@ -61,13 +62,13 @@ DataPath::DataPath(Loop& loop, Owner& owner, Devices devices, bool offload)
 
 DataPath::~DataPath() = default;
 
-void DataPath::read_tun() {
+void DataPath::read_tun(std::size_t lane) {
     do {
-        const auto packets = tunnel_->reader.read();
+        const auto packets = tunnel_->reader.read(tunnel_->tun.lane(lane));
         if (!packets.empty()) owner_.handle_packets(packets);
     } while (tunnel_->reader.pending());
     if (!tunnel_->reader.lost()) return;
-    tunnel_->watch.stop_reading();
+    tunnel_->lanes.clear();
     owner_.tun_lost();
 }
 

@@ -43,23 +43,38 @@ iovec vector_of(ByteView bytes) {
     return {const_cast<std::uint8_t*>(bytes.data()), bytes.size()};
 }
 
+/// The first queue makes the interface, and fails if the name is taken. On failure, errno says why.
+Descriptor open_queue(const std::string& name, bool first) {
+    Descriptor queue(open(tun_device, O_RDWR | O_NONBLOCK | O_CLOEXEC));
+    ifreq request{};
+    name.copy(request.ifr_name, IFNAMSIZ - 1);
+    request.ifr_flags =
+        static_cast<short>(IFF_TUN | IFF_NO_PI | IFF_VNET_HDR | IFF_MULTI_QUEUE | (first ? IFF_TUN_EXCL : 0));
+    if (!queue || ioctl(queue.get(), TUNSETIFF, &request) != 0) return {};
+    return queue;
+}
+
 }  // namespace
 
 Result<Tun> Tun::open(const std::string& name) {
     Tun tun;
-    tun.descriptor_ = Descriptor(::open(tun_device, O_RDWR | O_NONBLOCK | O_CLOEXEC));
-    if (!tun.descriptor_) return tun_failure(name);
+    while (tun.lanes_.size() < lane_count) {
+        tun.lanes_.push_back(open_queue(name, tun.lanes_.empty()));
+        if (!tun.lanes_.back()) return tun_failure(name);
+    }
+    // The kernel steers a flow to the queue that its answers were written to, which would gather all flows in one lane.
+    // A detached queue gets no packets, and teaches it nothing.
+    tun.inlet_ = open_queue(name, false);
     ifreq request{};
-    name.copy(request.ifr_name, IFNAMSIZ - 1);
-    request.ifr_flags = IFF_TUN | IFF_NO_PI | IFF_VNET_HDR;
-    if (ioctl(tun.descriptor(), TUNSETIFF, &request) != 0) return tun_failure(name);
-    tun.index_ = if_nametoindex(request.ifr_name);
+    request.ifr_flags = IFF_DETACH_QUEUE;
+    if (!tun.inlet_ || ioctl(tun.inlet(), TUNSETQUEUE, &request) != 0) return tun_failure(name);
+    tun.index_ = if_nametoindex(name.c_str());
     if (tun.index_ == 0) return tun_failure(name);
     return tun;
 }
 
 packet::Coalescer::Kinds Tun::set_offload(bool wanted) {
-    const auto offer = [&](unsigned long offloads) { return ioctl(descriptor(), TUNSETOFFLOAD, offloads) == 0; };
+    const auto offer = [&](unsigned long offloads) { return ioctl(lane(0), TUNSETOFFLOAD, offloads) == 0; };
     if (wanted && offer(tcp_offloads | udp_offloads)) return {.tcp = true, .udp = true};
     if (wanted && offer(tcp_offloads)) return {.tcp = true, .udp = false};
     offer(0);
@@ -72,14 +87,13 @@ struct TunReader::Buffers {
     alignas(cache_line) std::array<std::uint8_t, 2 * read_budget> batch;
 };
 
-TunReader::TunReader(int descriptor, Looped looped)
-    : descriptor_(descriptor), looped_(std::move(looped)), buffers_(std::make_unique_for_overwrite<Buffers>()) {}
+TunReader::TunReader(Looped looped) : looped_(std::move(looped)), buffers_(std::make_unique_for_overwrite<Buffers>()) {}
 
 TunReader::~TunReader() = default;
 
-bool TunReader::fetch() {
+bool TunReader::fetch(int lane) {
     segments_.reset();
-    const ssize_t size = ::read(descriptor_, buffers_->incoming.data(), buffers_->incoming.size());
+    const ssize_t size = ::read(lane, buffers_->incoming.data(), buffers_->incoming.size());
     if (size < static_cast<ssize_t>(sizeof(packet::Offload))) {
         lost_ = size < 0 && errno == EBADFD;
         return false;
@@ -98,11 +112,11 @@ bool TunReader::fetch() {
     return true;
 }
 
-std::span<const MutableBytes> TunReader::read() {
+std::span<const MutableBytes> TunReader::read(int lane) {
     packets_.clear();
     for (std::size_t used = 0, reads = 0;;) {
         if (!pending()) {
-            if (used >= read_budget || reads++ == reads_per_batch || !fetch()) break;
+            if (used >= read_budget || reads++ == reads_per_batch || !fetch(lane)) break;
             continue;
         }
         const std::size_t size = segments_->next_size();

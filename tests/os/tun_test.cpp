@@ -39,20 +39,29 @@ protected:
         }
     }
 
+    /// Negative if none has a packet within the time.
+    int busy_lane(int milliseconds = 10'000) const {
+        std::array<pollfd, Tun::lane_count> lanes{};
+        for (std::size_t i = 0; i < lanes.size(); ++i) lanes[i] = {.fd = tun_.lane(i), .events = POLLIN};
+        if (poll(lanes.data(), lanes.size(), milliseconds) <= 0) return -1;
+        return std::ranges::max(lanes, {}, &pollfd::revents).fd;
+    }
+
     Tun tun_;
 };
 
 TEST_F(RealTun, TheSamePacketsAreReadWithOffloadsOnAndOff) {
     const test::UdpSocket program(2000);
-    TunReader reader(tun_.descriptor(), never_looped);
+    TunReader reader(never_looped);
     for (const bool offload : {true, false}) {
         const bool joined = tun_.set_offload(offload).udp;
         for (const bool v4 : {true, false}) {
             const std::uint64_t reads = reader.counters().reads;
             program.send({Flow{.v4 = v4}.source(), 1000}, counting_bytes(20001), 999);
             Writer payloads;
-            while (payloads.size() < 20001 && test::becomes_readable(tun_.descriptor())) {
-                for (const ByteView packet : reader.read()) {
+            int lane = 0;
+            while (payloads.size() < 20001 && (lane = busy_lane()) >= 0) {
+                for (const ByteView packet : reader.read(lane)) {
                     if (const auto udp = packet::parse_udp(packet)) payloads.bytes(udp->payload);
                 }
             }
@@ -62,17 +71,38 @@ TEST_F(RealTun, TheSamePacketsAreReadWithOffloadsOnAndOff) {
     }
 }
 
+TEST_F(RealTun, AFloodFillsOnlyItsOwnLaneEvenAfterEachFlowHasBeenAnswered) {
+    // One in eight shares the flooded lane. The chance that half of them do is below one in a trillion.
+    constexpr std::uint16_t others = 64;
+    const test::UdpSocket program(2000);
+    TunWriter writer(tun_.inlet());
+    for (std::uint16_t port = 1; port <= others + 1; ++port) {
+        std::vector<Bytes> answer{Flow{.tcp = false, .source_port = port}.packet({})};
+        writer.write(test::views_of(answer));
+    }
+    for (int i = 0; i < 5000; ++i) program.send({Flow{}.source(), others + 1}, as_bytes("flood"));
+    for (std::uint16_t port = 1; port <= others; ++port) program.send({Flow{}.source(), port}, as_bytes("quiet"));
+
+    TunReader reader(never_looped);
+    int quiet = 0;
+    for (int lane = busy_lane(); lane >= 0; lane = busy_lane(0)) {
+        for (const ByteView packet : reader.read(lane)) quiet += as_text(packet).ends_with("quiet") ? 1 : 0;
+    }
+    EXPECT_LT(reader.counters().packets, 5000U) << "the flood filled nothing";
+    EXPECT_GT(quiet, others / 2);
+}
+
 TEST_F(RealTun, TheKernelSplitsACoalescedWriteIntoTheSameDatagrams) {
     const auto kinds = tun_.set_offload(true);
     if (!kinds.udp) GTEST_SKIP() << "a TUN takes coalesced UDP from Linux 6.2 on";
-    TunWriter writer(tun_.descriptor());
+    TunWriter writer(tun_.inlet());
     writer.set_offload(kinds);
     for (const bool v4 : {true, false}) expect_delivery(writer, v4);
     EXPECT_EQ(writer.counters().writes, 2U);
 }
 
 TEST_F(RealTun, ARefusedCoalescedWriteIsRepeatedSingly) {
-    TunWriter writer(tun_.descriptor(), [](int descriptor, std::span<const iovec> parts) {
+    TunWriter writer(tun_.inlet(), [](int descriptor, std::span<const iovec> parts) {
         return parts.size() == 2 && TunWriter::system_call(descriptor, parts);
     });
     writer.set_offload({});
@@ -83,7 +113,7 @@ TEST_F(RealTun, ARefusedCoalescedWriteIsRepeatedSingly) {
 
 TEST_F(RealTun, ABadChecksumAmongGoodOnesNeverReachesAProgram) {
     test::UdpSocket program(2000);
-    TunWriter writer(tun_.descriptor());
+    TunWriter writer(tun_.inlet());
     writer.set_offload(tun_.set_offload(true));
     std::vector<Bytes> packets = Flow{.tcp = false}.segments(counting_bytes(500), 100);
     ++packets[2].back();
@@ -94,11 +124,11 @@ TEST_F(RealTun, ABadChecksumAmongGoodOnesNeverReachesAProgram) {
 TEST_F(RealTun, ItsNameCannotBeTakenTwiceAndItsDeletionIsNoticed) {
     EXPECT_EQ(Tun::open("shoal0").error().message,
               "the interface shoal0 is already in use; set another interface.name");
-    TunReader reader(tun_.descriptor(), never_looped);
-    reader.read();
+    TunReader reader(never_looped);
+    reader.read(tun_.lane(0));
     EXPECT_FALSE(reader.lost());
     shell("ip link delete shoal0");
-    reader.read();
+    reader.read(tun_.lane(0));
     EXPECT_TRUE(reader.lost());
 }
 
@@ -126,12 +156,12 @@ TEST_F(FakeTun, TinySegmentsSpillIntoFurtherBatchesAndEachHasItsRoom) {
     const Flow flow;
     const Bytes payload = counting_bytes(60000);
     hand_over(flow.offload(8), flow.offloaded(payload));
-    TunReader reader(device_.get(), never_looped);
+    TunReader reader(never_looped);
     std::vector<Bytes> packets;
     int batches = 0;
     do {
         ++batches;
-        const auto batch = reader.read();
+        const auto batch = reader.read(device_.get());
         for (const MutableBytes packet : batch) {
             std::fill_n(packet.data() - mesh::packet_headroom, mesh::packet_headroom, 0xee);
             std::fill_n(packet.data() + packet.size(), mesh::packet_tailroom, 0xee);
@@ -146,8 +176,8 @@ TEST_F(FakeTun, MalformedAndLoopedPacketsAreCountedAndPassedOver) {
     hand_over({}, counting_bytes(30));
     hand_over({}, Flow{.tcp = false}.packet({}));
     hand_over({}, Flow{}.packet({}));
-    TunReader reader(device_.get(), [](const packet::Header& header, ByteView) { return header.protocol == 17; });
-    const auto batch = reader.read();
+    TunReader reader([](const packet::Header& header, ByteView) { return header.protocol == 17; });
+    const auto batch = reader.read(device_.get());
     ASSERT_EQ(batch.size(), 1U);
     EXPECT_EQ(to_bytes(batch[0]), Flow{}.packet({}));
     EXPECT_EQ(reader.counters().malformed, 1U);

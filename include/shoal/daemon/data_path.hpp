@@ -61,7 +61,7 @@ public:
 private:
     struct Tunnel;
 
-    void read_tun();
+    void read_tun(std::size_t lane);
     [[nodiscard]] bool is_own(const packet::Header& header, ByteView packet) const;
 
     Loop& loop_;

@@ -15,19 +15,25 @@
 
 namespace shoal::os {
 
-/// The interface lasts as long as this object.
+/// The interface lasts as long as this object. The kernel hashes each flow to one of its lanes, so reading them in turn
+/// is fair queueing: a program that floods its lane does not crowd out those on the others.
 class Tun {
 public:
+    static constexpr std::size_t lane_count = 8;
+
     static Result<Tun> open(const std::string& name);
 
-    [[nodiscard]] int descriptor() const { return descriptor_.get(); }
+    [[nodiscard]] int lane(std::size_t index) const { return lanes_[index].get(); }
+    /// For writing.
+    [[nodiscard]] int inlet() const { return inlet_.get(); }
     [[nodiscard]] std::uint32_t index() const { return index_; }
 
     /// Turns on as many offloads as the kernel has, or none. Gives what it will take coalesced.
     packet::Coalescer::Kinds set_offload(bool wanted);
 
 private:
-    Descriptor descriptor_;
+    std::vector<Descriptor> lanes_;
+    Descriptor inlet_;
     std::uint32_t index_ = 0;
 };
 
@@ -44,11 +50,11 @@ public:
         std::uint64_t looped = 0;
     };
 
-    TunReader(int descriptor, Looped looped);
+    explicit TunReader(Looped looped);
     ~TunReader();
 
     /// One bounded batch of ordinary packets, each with a node's headroom and tailroom. It lasts until the next call.
-    std::span<const MutableBytes> read();
+    std::span<const MutableBytes> read(int lane);
     /// Part of a read did not fit the batch. The descriptor will not say so: call `read` again.
     [[nodiscard]] bool pending() const { return segments_ && !segments_->empty(); }
     /// The interface has been deleted.
@@ -58,9 +64,8 @@ public:
 private:
     struct Buffers;
 
-    bool fetch();
+    bool fetch(int lane);
 
-    int descriptor_;
     Looped looped_;
     std::unique_ptr<Buffers> buffers_;
     std::optional<packet::Segments> segments_;
