@@ -170,8 +170,8 @@ void Daemon::follow_roster() {
 
 std::optional<Bytes> Daemon::answer_join(ByteView request) {
     const std::uint64_t generation = membership_.roster.generation();
-    JoinOutcome outcome = store_.answer_join(membership_.identity, membership_.roster, request,
-                                             std::chrono::system_clock::now(), random_);
+    JoinOutcome outcome =
+        store_.answer_join(membership_.identity, membership_.roster, request, std::chrono::system_clock::now());
     if (!outcome.note.empty() && join_log_limit_.allow(os::now())) log_.info(outcome.note);
     if (membership_.roster.generation() != generation) roster_changed();
     return std::move(outcome.answer);

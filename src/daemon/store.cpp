@@ -182,7 +182,7 @@ Result<trust::Verdict> Store::admit(const trust::JoinRequest& request, const tru
 }
 
 JoinOutcome Store::answer_join(const trust::Identity& identity, trust::Roster& roster, ByteView request,
-                               std::chrono::system_clock::time_point now, Random& /*random*/) const {
+                               std::chrono::system_clock::time_point now) const {
     using trust::Verdict;
     const auto opened = trust::JoinRequest::open(identity, request);
     if (!opened) return {};

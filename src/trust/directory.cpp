@@ -55,6 +55,7 @@ void Directory::list(Serial serial, Entry& entry) {
     const Record* place = entry.place();
     const Record* keys = entry.certificate ? entry.certificate.get() : entry.acceptance.get();
     entry.standing = entry.ending ? standing_after(entry.ending->kind) : keys ? Standing::member : Standing::invited;
+    if (place == nullptr && !entry.ending) entry.standing = Standing::unknown;
     invited_.erase(serial);
     if (entry.standing == Standing::invited) invited_.insert(serial);
     if (keys == nullptr || place == nullptr) return;

@@ -36,9 +36,7 @@ struct StoredMember : testing::Test {
 
     Result<trust::Roster> join(const trust::Token& token, trust::Roster& roster) {
         const Bytes request = must(encode_join_request(token, bob));
-        return open_join_answer(token, bob,
-                                store.answer_join(alice, roster, request, {}, founder.random).answer.value())
-            .value();
+        return open_join_answer(token, bob, store.answer_join(alice, roster, request, {}).answer.value()).value();
     }
 
     test::Scratch folder;

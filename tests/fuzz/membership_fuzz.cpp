@@ -35,6 +35,13 @@ void insist(bool condition) {
     if (!condition) std::abort();
 }
 
+/// The seeds hold records that this mesh's authority really signed. Nothing else may have been added in its name.
+void insist_on_signatures(const Roster& roster, const Roster& before) {
+    for (const RecordPointer& record : roster.log().subspan(before.generation())) {
+        insist(is_signed_by_member(record->kind) || record->signed_by(before.authority(), before.authority()));
+    }
+}
+
 void exercise(Roster roster) {
     for (const Member& member : roster.members()) {
         const Member* found = roster.find(member.address);
@@ -50,9 +57,7 @@ void fuzz_records(ByteView input) {
     Roster roster = fuzzed_mesh().small;
     std::ignore = roster.admit(input);
     roster.salvage(input);
-    // Nothing is added that the authority did not sign.
-    for (const RecordPointer& record : roster.log())
-        insist(fuzzed_mesh().founder.roster().records().contains(record->id));
+    insist_on_signatures(roster, fuzzed_mesh().small);
     // Unchecked, the input stands for whatever an authority might sign.
     const Writer run = Writer().bytes(roster.encode()).bytes(input);
     if (const auto restored = Roster::restore(roster.authority(), run.view())) exercise(*restored);
@@ -68,7 +73,7 @@ void fuzz_reconciler(ByteView input) {
         if (reconciler.deadline() <= now) reconciler.handle_timeout(now);
         insist(reconciler.deadline() > now);
     }
-    insist(roster.digest() == fuzzed_mesh().founder.roster().digest());
+    insist_on_signatures(roster, fuzzed_mesh().founder.roster());
 }
 
 void fuzz_pastes(ByteView input) {

@@ -341,6 +341,19 @@ TEST(Roster, ACopyIsUntouchedByLaterChanges) {
     EXPECT_FALSE(alice->revoked);
 }
 
+TEST(Roster, AStoredAcceptanceWithoutItsAdmissionMakesNoMember) {
+    Founder founder;
+    Writer run;
+    run.bytes(founder.roster().encode());
+    const OpenDoor door(founder.authority, founder.random, "bob");
+    must(founder.authority.roster().merge(door.accept(new_identity(founder.random))));
+    must(founder.authority.add_subnet("bob", prefix_of("192.168.1.0/24")));
+    for (const RecordPointer& record : founder.roster().log().last(2)) run.bytes(record->bytes);
+    const Roster roster = must(Roster::restore(door.mesh, run.view()));
+    EXPECT_EQ(roster.standing(door.serial), Standing::unknown);
+    EXPECT_TRUE(roster.subnets().empty());
+}
+
 TEST(Roster, SalvagesEveryRecordThatDamageSpared) {
     Founder founder;
     Roster roster = founder.roster();
