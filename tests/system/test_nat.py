@@ -127,12 +127,14 @@ def test_an_idle_member_is_reachable_after_its_routers_address_changes(lab, figu
     a = world.place("a", "cone")
     world.start()
     world.hub.wait_to_reach(a)
+    # A new link is probed often. The worst moment is just after it has come to rest.
+    holds(lambda: world.hub.links(), "the link was up", 15, interval=1)
     router = world.routers["a"]
     watch = Stopwatch()
     router.ip("address flush dev eth0", "address add 203.0.113.99/24 dev eth0")
     router.run("conntrack", "--flush")
     world.hub.wait_to_reach(a, 3 * KEEPALIVE)
-    figure("Idle member back after its router's address changes", watch.seconds, KEEPALIVE + 1)
+    figure("Idle member back after its router's address changes", watch.seconds, KEEPALIVE)
     assert world.hub.links()["a"]["endpoint"].startswith("203.0.113.99:")
 
 
@@ -146,7 +148,8 @@ def test_a_blocked_direct_path_is_taken_up_once_it_opens(lab, figure):
     with Pinger(a.host, b.address) as pinger:
         pinger.wait_for_answers()
         flowing = Stopwatch()
-        holds(lambda: "b" not in a.links(), "the pair was relayed", 8, interval=0.5)
+        # By then the tries have become as rare as they get.
+        holds(lambda: "b" not in a.links(), "the pair was relayed", 21, interval=0.5)
         watch = Stopwatch()
         world.internet.mend()
         a.wait_for_link(b, 90)
