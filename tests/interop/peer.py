@@ -1,4 +1,4 @@
-"""Links with a node, in both roles and under both ciphers, using dissononce for Noise and docs/protocol.md for the rest.
+"""Links with a node, in both roles and under both ciphers, using dissononce for Noise and nothing of Shoal's.
 
 Every byte of the format is spelt out here, so this is also what holds the wire still from one release to the next.
 """
@@ -46,7 +46,8 @@ class Peer:
         dh = X25519DH()
         self.noise = HandshakeState(SymmetricState(CipherState(ChaChaPolyCipher()), Blake2bHash()), dh)
         prologue = b"shoal\x01" + authority + b"\x01"
-        self.noise.initialize(XXHandshakePattern(), initiator, prologue, s=dh.generate_keypair(PrivateKey(b"\x07" * 32)))
+        static = dh.generate_keypair(PrivateKey(b"\x07" * 32))
+        self.noise.initialize(XXHandshakePattern(), initiator, prologue, s=static)
 
     def read(self):
         return [bytes.fromhex(word) for word in self.process.stdout.readline().split()]
@@ -81,7 +82,8 @@ class Peer:
         aes = self.aes and theirs.get(3) == b"\x01"
         cipher, name = (AESGCM, b"AES-256-GCM") if aes else (ChaCha20Poly1305, b"ChaCha20-Poly1305")
         self.sending, self.receiving = (
-            cipher(hashlib.blake2b(name, key=bytes(state._key), digest_size=32).digest()) for state in (sending, receiving)
+            cipher(hashlib.blake2b(name, key=bytes(state._key), digest_size=32).digest())
+            for state in (sending, receiving)
         )
 
     def initiate(self):
