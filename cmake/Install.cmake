@@ -12,8 +12,8 @@ foreach(page shoal.1 shoal.toml.5)
     configure_file(${packaging}/man/${page} man/${page} @ONLY)
     install(FILES ${PROJECT_BINARY_DIR}/man/${page} DESTINATION ${CMAKE_INSTALL_MANDIR}/man${section})
 endforeach()
-install(FILES README.md TYPE DOC OPTIONAL)
-install(DIRECTORY docs examples TYPE DOC OPTIONAL PATTERN "demo*" EXCLUDE PATTERN __pycache__ EXCLUDE)
+install(FILES README.md TYPE DOC)
+install(DIRECTORY docs examples TYPE DOC PATTERN "demo*" EXCLUDE PATTERN __pycache__ EXCLUDE)
 
 set(SHOAL_ZSH_DIR ${CMAKE_INSTALL_DATADIR}/zsh/site-functions CACHE STRING "Where zsh completions go")
 install(FILES ${packaging}/completions/shoal.bash RENAME shoal
