@@ -29,9 +29,6 @@ class Sweep:
     values: Sequence[float]
     series: Mapping[str, Sequence[Sample]]
 
-    def only(self, *names: str) -> "Sweep":
-        return Sweep(self.variable, self.values, {name: self.series[name] for name in names})
-
 
 def sweep(
     variable: str, values: Sequence[float], series: Mapping[str, Options], run: Callable[[float, Options], Sample]
@@ -79,6 +76,8 @@ def draw(path: Path, title: str, panels: Sequence[Panel]) -> None:
             axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
         if "y" in panel.logarithmic:
             axes.set_yscale("log")
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("{x:g}")
         else:
             axes.set_ylim(bottom=0)
         axes.grid(alpha=0.3)

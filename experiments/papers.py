@@ -35,7 +35,7 @@ def fsr_paper(sim: Simulator, plots: Path) -> None:
     by_speed = sweep(SPEED, speeds, every, lambda speed, options: roaming(sim, speed, options))
     periods: Mapping[str, Options] = {f"FSR, every {each} s": {**fsr(2), "period": each} for each in (1, 2, 4)}
     by_period = sweep(SPEED, speeds, periods, lambda speed, options: roaming(sim, speed, options))
-    by_size = sweep("Nodes", [50, 100, 200, 400], link_state, lambda nodes, options: roaming(sim, 50, options, nodes))
+    by_size = sweep("Nodes", [50, 100, 200], link_state, lambda nodes, options: roaming(sim, 50, options, nodes))
     panels = [
         Panel(by_speed, INACCURACY),
         Panel(by_period, INACCURACY),
@@ -66,11 +66,11 @@ def scalable_routing_paper(sim: Simulator, plots: Path) -> None:
     def of_size(nodes: float, options: Options) -> Sample:
         return roaming(sim, 60, {**options, "groups": max(1, round(nodes / 25)), "flows": 100}, nodes)
 
-    by_speed = sweep(SPEED, [20, 40, 60, 90], protocols, at_speed)
+    by_speed = sweep(SPEED, [20, 60, 90], protocols, at_speed)
     panels = [
-        Panel(sweep("Traffic pairs", [10, 100, 250, 500], protocols, with_pairs), OVERHEAD),
+        Panel(sweep("Traffic pairs", [10, 100, 500], protocols, with_pairs), OVERHEAD),
         Panel(by_speed, OVERHEAD),
-        Panel(sweep("Nodes", [25, 49, 100, 225, 400], protocols, of_size), OVERHEAD),
+        Panel(sweep("Nodes", [25, 49, 100, 225], protocols, of_size), OVERHEAD),
         Panel(by_speed, "traffic.delay_ms"),
         Panel(by_speed, "traffic.hops"),
         Panel(by_speed, DELIVERY),

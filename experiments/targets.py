@@ -44,10 +44,10 @@ def large_grid(sim: Simulator, _plots: Path) -> Iterator[Check]:
     yield Check("100 by 100 grid: MiB", sample.mean("usage.peak_mib"), most=4096)
 
 
-def exponent(scaling: Sweep, measure: str) -> float:
-    """Of the power of N that fits the only series best."""
+def exponent(scaling: Sweep, *measures: str) -> float:
+    """Of the power of N that best fits the sum of these measures, in the only series."""
     (samples,) = scaling.series.values()
-    logs = [math.log(sample.mean(measure)) for sample in samples]
+    logs = [math.log(sum(map(sample.mean, measures))) for sample in samples]
     return linear_regression([math.log(nodes) for nodes in scaling.values], logs).slope
 
 
@@ -60,7 +60,10 @@ def growth(sim: Simulator, plots: Path) -> Iterator[Check]:
     scaling = sweep("Nodes", [1024, 2401, 4096, 10000], {"Each node fails once an hour": churning}, run)
     panels = [Panel(scaling, "tables.entries", "xy"), Panel(scaling, "control.bytes", "xy")]
     draw(plots / "growth.png", "Shoal on grids of N nodes in √N groups", panels)
-    yield Check("growth: table size as N to the power", exponent(scaling, "tables.entries"), least=0.35, most=0.65)
+    # The scope does not grow at all, so the whole table grows more slowly than the rest of it.
+    beyond_scope = exponent(scaling, "tables.landmarks", "tables.drifters")
+    yield Check("growth: entries beyond the scope as N to the power", beyond_scope, least=0.35, most=0.65)
+    yield Check("growth: table size as N to the power", exponent(scaling, "tables.entries"), most=0.65)
     yield Check("growth: control traffic as N to the power", exponent(scaling, "control.bytes"), most=0.65)
 
 
