@@ -85,8 +85,7 @@ bool misleads_a_reader(char32_t code) {
     return control || invisible || reorders;
 }
 
-}  // namespace
-
+/// Takes the first character off UTF-8 text that is not empty. If it is invalid, takes one byte and gives nothing.
 std::optional<char32_t> take_character(std::string_view& text) {
     const auto lead = static_cast<std::uint8_t>(text.front());
     text.remove_prefix(1);
@@ -103,6 +102,8 @@ std::optional<char32_t> take_character(std::string_view& text) {
     text.remove_prefix(following);
     return code;
 }
+
+}  // namespace
 
 Result<std::string> decode_text(ByteView contents) {
     const auto utf8 = to_utf8(contents);

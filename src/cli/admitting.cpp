@@ -7,6 +7,7 @@
 #include "ledger.hpp"
 #include "shoal/base/text.hpp"
 #include "shoal/cli/console.hpp"
+#include "shoal/daemon/route_plan.hpp"
 #include "shoal/os/network.hpp"
 #include "shoal/trust/grant.hpp"
 
@@ -52,8 +53,8 @@ Result<KnownWays> known_ways(const Paths& paths) {
     if (!config) return fail(config);
     KnownWays ways{.port = config->node.port};
     for (const daemon::HostPort& peer : config->peers) ways.configured.push_back(to_string(peer));
-    for (const os::Link& link : os::look_at_network().value_or(os::Network()).links) {
-        if (!link.up || link.kind == "tun") continue;
+    for (const mesh::Interface& link : daemon::usable_interfaces(os::look_at_network().value_or(os::Network()), 0)) {
+        if (link.tunnel) continue;
         for (const Prefix& address : link.addresses) ways.add_own({address.ip, ways.port});
     }
     return ways;

@@ -56,6 +56,9 @@ Result<Json> ask(const Paths& paths, std::string_view command, std::string_view 
     const auto line = converse(*socket, daemon::to_text(request) + '\n');
     if (!line) return fail(line);
     Json reply = Json::parse(*line, nullptr, false);
+    if (reply.contains("result") && reply["result"].contains("warnings")) {
+        for (Json& warning : reply["result"]["warnings"]) warning = paths.advise(warning);
+    }
     if (reply.contains("result")) return Result<Json>(std::in_place, std::move(reply["result"]));
     if (reply.contains("error")) return fail("{}", text_of(reply, "error"));
     return fail("the daemon's answer makes no sense; if Shoal was upgraded, restart it");

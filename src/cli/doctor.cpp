@@ -2,6 +2,7 @@
 #include <fcntl.h>
 
 #include <nlohmann/json.hpp>
+#include <sstream>
 
 #include "client.hpp"
 #include "commands.hpp"
@@ -22,8 +23,22 @@ bool kernel_switch_is_on(const char* path) {
     return value && *value && as_text(**value).starts_with('1');
 }
 
-/// Whether the firewall rewrites source addresses anywhere; nothing if its rules cannot be read.
-std::optional<bool> firewall_masquerades(bool v4) {
+/// A rule for other sources, such as Docker's for its own bridge, does not count.
+bool masquerades(const std::string& rule, const Prefix& network) {
+    if (!rule.contains("masquerade") && !rule.contains("snat ")) return false;
+    for (const std::string_view selector : {"saddr ", " -s "}) {
+        const std::size_t at = rule.find(selector);
+        if (at == std::string::npos || rule.contains("! -s ")) continue;
+        const std::string rest = rule.substr(at + selector.size());
+        const auto sources = Prefix::parse(rest.substr(0, rest.find(' ')));
+        if (sources && !sources->overlaps(network)) return false;
+    }
+    return !rule.ends_with('{');
+}
+
+/// Whether the firewall rewrites the source of packets from the mesh; nothing if its rules cannot be read.
+std::optional<bool> firewall_masquerades(const Prefix& network) {
+    const bool v4 = network.ip.is_v4();
     std::optional<bool> found;
     const std::vector<std::vector<std::string>> listings{{"nft", "list", "ruleset", v4 ? "ip" : "ip6"},
                                                          {"nft", "list", "ruleset", "inet"},
@@ -31,8 +46,9 @@ std::optional<bool> firewall_masquerades(bool v4) {
     for (const auto& words : listings) {
         const auto rules = capture(words);
         if (!rules) continue;
-        const std::string text = to_lower(*rules);
-        found = found.value_or(false) || text.contains("masquerade") || text.contains("snat ");
+        found = found.value_or(false);
+        std::istringstream lines(to_lower(*rules));
+        for (std::string line; std::getline(lines, line);) found = *found || masquerades(line, network);
     }
     return found;
 }
@@ -59,6 +75,8 @@ public:
         check_dns(*status);
         check_subnets(*status);
         for (const std::string warning : status->at("warnings")) {
+            // The check of addresses has reported this, and also sees routes.
+            if (warning.starts_with("the mesh's range")) continue;
             add_with_step(status->at("standing") == "member" ? "warning" : "problem", "mesh", printable(warning));
         }
         return findings_;
@@ -233,20 +251,20 @@ private:
                     fmt::format("run \"sysctl -w {}=1\", and keep that in /etc/sysctl.d",
                                 v4 ? "net.ipv4.ip_forward" : "net.ipv6.conf.all.forwarding"));
         }
-        const auto masquerades = firewall_masquerades(v4);
+        const std::string overlay = text_of(status, v4 ? "network" : "network6");
+        const auto masqueraded = firewall_masquerades(Prefix::parse(overlay).value_or(prefix));
         const std::string step = fmt::format("masquerade what comes from {} (see masquerade.nft among the examples)",
                                              text_of(status, "interface"));
-        if (!masquerades) {
+        if (!masqueraded) {
             warn("masquerade", "the firewall's rules cannot be read", "run this as root, with nft installed");
-        } else if (*masquerades) {
+        } else if (*masqueraded) {
             ok("masquerade", "the firewall has a rule that rewrites source addresses");
         } else if (prefix.length == 0) {
             problem("masquerade", fmt::format("this member is an exit ({}), but nothing is masqueraded", network),
                     step);
         } else {
             warn("masquerade", fmt::format("nothing is masqueraded, so hosts in {} need a route back", network),
-                 fmt::format("route {} to this machine there, or {}", text_of(status, v4 ? "network" : "network6"),
-                             step));
+                 fmt::format("route {} to this machine there, or {}", overlay, step));
         }
     }
 

@@ -62,7 +62,8 @@ Result<> settle_in(const Arguments& arguments, std::string_view verb, const trus
                 arguments.paths.command("up"));
 }
 
-/// Members on a LAN find each other only on one port. A named mesh leaves the usual port to the unnamed one.
+/// Members on a LAN find each other on one port, or through the usual one. A named mesh leaves the usual port to the
+/// unnamed one.
 void adopt_port(const Paths& paths, std::uint16_t port) {
     const bool usual = port == mesh::default_port || port == daemon::default_config(paths.mesh).node.port;
     if (usual || os::exists(paths.config()) || !os::UdpPort::open(port, 0)) return;
@@ -98,17 +99,27 @@ std::size_t count_links(const Paths& paths) {
     return status ? status->at("links").size() : 0;
 }
 
-/// Tells the mesh that this member is leaving. A neighbour that has heard drops its link.
+/// The line of the daemon's metrics that counts the links which neighbours have ended.
+std::string goodbyes_so_far(const Paths& paths) {
+    const auto metrics = ask(paths, "metrics");
+    const std::string text = metrics ? metrics->get<std::string>() : "";
+    const std::size_t start = text.find("\nshoal_goodbyes_received_total ");
+    return start == std::string::npos ? "" : text.substr(start, text.find('\n', start + 1) - start);
+}
+
+/// Tells the mesh that this member is leaving. A neighbour that has heard ends its link.
 Result<> say_farewell(const Arguments& arguments, daemon::Membership& membership, const trust::Member& self) {
     const Paths& paths = arguments.paths;
-    const bool alone = std::ranges::count(membership.roster.members(), false, &trust::Member::revoked) == 1;
     const std::size_t links = count_links(paths);
+    const bool alone =
+        links == 0 && std::ranges::count(membership.roster.members(), false, &trust::Member::revoked) == 1;
     if (links == 0 && !alone && !arguments.force) {
         return fail(
             R"(no other member is connected, so none would hear of it; connect first, or run "{}" and have the )"
             R"(authority run "shoal revoke {}")",
             paths.command("leave --force"), self.name);
     }
+    const std::string goodbyes = goodbyes_so_far(paths);
     const auto added =
         membership.roster.merge(trust::sign_leave(membership.identity, self, membership.roster.authority()));
     if (!added) return fail(added);
@@ -117,6 +128,9 @@ Result<> say_farewell(const Arguments& arguments, daemon::Membership& membership
     for (const Time deadline = os::now() + farewell_patience; count_links(paths) > 0 && os::now() < deadline;) {
         std::this_thread::sleep_for(50ms);
     }
+    if (!alone && goodbyes_so_far(paths) == goodbyes) {
+        note(R"(warning: no member has confirmed it; to be sure, have the authority run "shoal revoke {}")", self.name);
+    }
     return {};
 }
 
@@ -124,8 +138,11 @@ Result<> say_farewell(const Arguments& arguments, daemon::Membership& membership
 Result<> keep_authority(const Paths& paths) {
     if (!os::exists(paths.authority_key())) return {};
     note("The authority key stays in {}.", printable(paths.authority_dir.native()));
-    auto ledger = Ledger::open(paths);
-    return ledger ? save_authority_roster(paths, ledger->roster()) : Result<>();
+    if (auto ledger = Ledger::open(paths)) return save_authority_roster(paths, ledger->roster());
+    // The member's key may be damaged while its roster is whole.
+    auto roster = load_authority_roster(paths);
+    const auto absorbed = roster ? daemon::absorb_roster_file(paths.roster(), *roster) : fail(roster);
+    return absorbed ? save_authority_roster(paths, *roster) : fail(absorbed);
 }
 
 }  // namespace

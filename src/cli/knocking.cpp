@@ -96,7 +96,7 @@ private:
         }
         for (const Path& path : paths) {
             Bytes knock = new_knock();
-            sender_.send_control(os::now(), std::array{mesh::Datagram{path, knock}});
+            sender_.send_control(os::now(), std::array{Datagram{path, knock}});
         }
     }
 

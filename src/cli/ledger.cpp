@@ -8,16 +8,6 @@
 namespace shoal::cli {
 namespace {
 
-Result<trust::Roster> load_authority_roster(const Paths& paths) {
-    const auto file = os::read_file(paths.authority_roster());
-    if (!file) return fail(file);
-    const auto fields = *file ? trust::open_stored(trust::Format::roster, **file) : fail("is missing");
-    auto roster = fields ? trust::read_own_roster(*fields) : fail(fields);
-    if (roster) return roster;
-    return fail("{} {}; mend it with \"{}\"", printable(paths.authority_roster().native()), roster.error().message,
-                paths.command("authority restore FILE"));
-}
-
 Result<crypto::Key> load_authority_key(const Paths& paths) {
     const auto seed = daemon::read_key_file(paths.authority_key(), trust::Format::authority_key);
     if (!seed) return fail(seed);
@@ -53,6 +43,16 @@ Result<> save_authority_key(const Paths& paths, const crypto::Key& seed) {
 
 Result<> save_authority_roster(const Paths& paths, const trust::Roster& roster) {
     return os::replace_file(paths.authority_roster(), trust::encode_roster_file(roster), os::Access::owner);
+}
+
+Result<trust::Roster> load_authority_roster(const Paths& paths) {
+    const auto file = os::read_file(paths.authority_roster());
+    if (!file) return fail(file);
+    const auto fields = *file ? trust::open_stored(trust::Format::roster, **file) : fail("is missing");
+    auto roster = fields ? trust::read_own_roster(*fields) : fail(fields);
+    if (roster) return roster;
+    return fail("{} {}; mend it with \"{}\"", printable(paths.authority_roster().native()), roster.error().message,
+                paths.command("authority restore FILE"));
 }
 
 Result<trust::Roster> load_any_roster(const Paths& paths) {

@@ -13,6 +13,7 @@ trust::WallTime wall_time();
 Result<> make_authority_folder(const daemon::Paths& paths);
 Result<> save_authority_key(const daemon::Paths& paths, const crypto::Key& seed);
 /// The authority keeps a roster of its own, so that it outlasts this machine's membership and damage to the other.
+Result<trust::Roster> load_authority_roster(const daemon::Paths& paths);
 Result<> save_authority_roster(const daemon::Paths& paths, const trust::Roster& roster);
 
 /// The roster that this machine has, as a member or else as an offline authority.

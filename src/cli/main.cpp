@@ -64,7 +64,7 @@ public:
         arguments_.paths = *paths;
         Result<> outcome = chosen_(arguments_);
         if (outcome && std::ferror(stdout) != 0) outcome = fail("cannot write the result to standard output");
-        if (!outcome) note("shoal: {}", outcome.error().message);
+        if (!outcome) note("shoal: {}", paths->advise(outcome.error().message));
         return outcome ? 0 : exit_failed;
     }
 

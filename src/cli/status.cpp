@@ -17,7 +17,7 @@ void print_identity(const Paths& paths, const Json& status) {
     print_line("{}  {}  {}", paint(Colour::bold, text_of(status, "name")), text_of(status, "address"),
                text_of(status, "address6"));
     const std::string landmark =
-        status.at("landmark").is_null() ? "no landmark yet" : "landmark " + text_of(status, "landmark");
+        status.at("landmark").is_null() ? "no landmark" : "landmark " + text_of(status, "landmark");
     print_line("  group   {}, {}", text_of(status, "group"), landmark);
     const std::string exit = status.at("exit").is_null() ? "" : ", exit " + text_of(status, "exit");
     print_line("  mesh    {} on {}, port {}, up {}{}", counted(status.at("members"), "member"),

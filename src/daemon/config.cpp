@@ -6,6 +6,7 @@
 #include "names.hpp"
 #include "shoal/base/text.hpp"
 #include "shoal/os/files.hpp"
+#include "shoal/trust/record.hpp"
 #include "toml.hpp"
 
 namespace shoal::daemon {
@@ -131,7 +132,7 @@ Verdict read_bandwidth(const Setting& setting, Draft& config) {
 
 Verdict read_exit(const Setting& setting, Draft& config) {
     const std::string_view name = setting.text();
-    const bool is_label = name.size() <= 63 && std::ranges::all_of(name, is_name_character);
+    const bool is_label = name.empty() || trust::parse_name(name).has_value();
     if (!setting.value.is_string() || !is_label) return setting.must_be(R"(a member's name, or "" for none)");
     config.node.exit = to_lower(name);
     return {};

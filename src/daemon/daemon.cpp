@@ -66,11 +66,11 @@ Result<> Daemon::finish() {
     return outcome_;
 }
 
-void Daemon::make_node(ByteView contacts) {
+void Daemon::make_node(const Result<Bytes>& contacts) {
     address_ = self()->address;
     mesh::Host& host = *this;
     node_.emplace(membership_.identity, membership_.roster, config_.node, host, random_, output_, os::now());
-    if (!contacts.empty() && !node_->restore_contacts(os::now(), contacts)) {
+    if (!contacts || !node_->restore_contacts(os::now(), *contacts)) {
         log_.warn(fmt::format("{} is damaged, and will be rebuilt", paths_.contacts().string()));
     }
 }
@@ -82,7 +82,7 @@ void Daemon::settle(Time now) {
     node_timer_.fire_by(node_->deadline());
 }
 
-void Daemon::handle_datagrams(std::span<const mesh::Datagram> datagrams) {
+void Daemon::handle_datagrams(std::span<const Datagram> datagrams) {
     const Time now = os::now();
     node_->handle_datagrams(now, datagrams);
     settle(now);

@@ -46,7 +46,7 @@ private:
     Result<> reload_roster() override;
     void stop() override { loop_.stop(); }
 
-    void handle_datagrams(std::span<const mesh::Datagram> datagrams) override;
+    void handle_datagrams(std::span<const Datagram> datagrams) override;
     void handle_packets(std::span<const MutableBytes> packets) override;
     [[nodiscard]] bool uses(const Path& path) const override { return node_->uses(path); }
     void tun_lost() override;
@@ -61,7 +61,7 @@ private:
     /// Follows every call that may have given the node something to send, or a new deadline.
     void settle(Time now);
     void handle_timeout();
-    void make_node(ByteView contacts);
+    void make_node(const Result<Bytes>& contacts);
     void follow_roster();
     void save_contacts();
     void look_for_peers();

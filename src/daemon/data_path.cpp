@@ -20,7 +20,6 @@ struct DataPath::Tunnel {
 };
 
 Result<DataPath::Devices> DataPath::Devices::open(const Config& config, std::uint32_t mark) {
-    constexpr std::uint16_t https_port = 443;
     auto tun = os::Tun::open(config.interface);
     if (!tun) return fail(tun);
     auto udp = os::UdpPort::open(config.node.port, mark);
@@ -30,7 +29,7 @@ Result<DataPath::Devices> DataPath::Devices::open(const Config& config, std::uin
     Devices devices{std::move(*tun), std::move(*udp), std::move(*dialler)};
 
     std::set<std::uint16_t> tcp_ports{devices.udp.number()};
-    if (config.listen_443) tcp_ports.insert(https_port);
+    if (config.listen_443) tcp_ports.insert(mesh::https_port);
     for (const std::uint16_t port : tcp_ports) {
         if (auto listener = os::listen_tcp(port, mark)) {
             devices.listeners.push_back(std::move(*listener));

@@ -40,4 +40,13 @@ std::string Paths::command(std::string_view arguments) const {
     return mesh.empty() ? fmt::format("shoal {}", arguments) : fmt::format("shoal --mesh {} {}", mesh, arguments);
 }
 
+std::string Paths::advise(std::string message) const {
+    constexpr std::string_view bare = "\"shoal ";
+    const std::string whole = '"' + command("");
+    for (std::size_t at = 0; (at = message.find(bare, at)) != std::string::npos; at += bare.size()) {
+        if (!message.substr(at + bare.size()).starts_with("--")) message.replace(at, bare.size(), whole);
+    }
+    return message;
+}
+
 }  // namespace shoal::daemon

@@ -72,19 +72,13 @@ Json report_link(const trust::Roster& roster, const mesh::LinkStatus& link) {
     return object;
 }
 
-std::vector<std::string> all_warnings(const trust::Roster& roster, const trust::Member& self,
-                                      const Snapshot& snapshot) {
-    std::vector<std::string> warnings;
-    if (self.revoked) warnings.push_back(describe(roster.standing(self.serial)));
-    for (const auto& source : {snapshot.status.warnings, roster.warnings(), snapshot.facts.warnings}) {
-        for (const std::string& warning : source) {
-            if (std::ranges::find(warnings, warning) == warnings.end()) warnings.push_back(warning);
-        }
-    }
-    return warnings;
-}
-
 }  // namespace
+
+std::vector<std::string> Snapshot::warnings() const {
+    std::vector<std::string> all = status.warnings;
+    all.insert(all.end(), facts.warnings.begin(), facts.warnings.end());
+    return all;
+}
 
 std::string to_text(const Json& json, int indent) {
     return json.dump(indent, ' ', false, Json::error_handler_t::replace);
@@ -125,7 +119,7 @@ Json report_status(const trust::Roster& roster, const trust::Member& self, const
     Json object = identify_member(roster, self);
     object["landmark"] = name_or_null(roster, self.revoked ? std::nullopt : snapshot.landmark);
     object["links"] = array_of(status.links, [&](const auto& link) { return report_link(roster, link); });
-    object["warnings"] = all_warnings(roster, self, snapshot);
+    object["warnings"] = snapshot.warnings();
     object["relayed"] = array_of(status.relayed, [&](const mesh::RelayedStatus& far) {
         return Json{{"name", name_at(roster, far.peer)}, {"via", name_or_null(roster, far.via)}, {"why", far.why}};
     });

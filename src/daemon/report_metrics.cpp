@@ -77,7 +77,7 @@ std::string report_metrics(const trust::Roster& roster, const Snapshot& snapshot
     out.family("roster_records", "Signed records in the roster.");
     out.sample(roster.generation());
     out.family("warnings", "Warnings that status shows.");
-    out.sample(snapshot.status.warnings.size() + snapshot.facts.warnings.size() + roster.warnings().size());
+    out.sample(snapshot.warnings().size());
     out.family("routes", "Routes, by table.");
     out.sample(std::ranges::count(snapshot.routes, routing::Table::scope, &routing::Route::table), "kind", "scope");
     out.sample(std::ranges::count(snapshot.routes, routing::Table::drifter, &routing::Route::table), "kind", "drifter");

@@ -11,9 +11,6 @@ namespace {
 
 using trust::Format;
 
-/// No packet moves while the daemon waits for the lock. A command holds it for milliseconds, unless it is suspended.
-constexpr auto lock_patience = 2s;
-
 Result<> write_stored(const std::filesystem::path& path, Format format, const Writer& fields) {
     return os::replace_file(path, trust::seal_stored(format, fields), os::Access::owner);
 }
@@ -125,11 +122,13 @@ Result<> Store::sync(trust::Roster& roster) const {
     return *state == RosterFile::complete ? Result<>() : save_roster(roster);
 }
 
-Bytes Store::load_contacts() const {
+Result<Bytes> Store::load_contacts() const {
     const auto file = os::read_file(paths_.contacts());
-    if (!file || !*file) return {};
+    if (!file) return fail(file);
+    if (!*file) return Bytes();
     const auto fields = trust::open_stored(Format::contacts, **file);
-    return fields ? to_bytes(fields->first(trust::stored_field::contacts).rest()) : Bytes();
+    if (!fields) return fail(fields);
+    return to_bytes(fields->first(trust::stored_field::contacts).rest());
 }
 
 Result<> Store::save_contacts(ByteView contacts) const {
@@ -157,54 +156,6 @@ Result<> Store::erase() const {
         if (const auto removed = os::remove_file(path); !removed) return removed;
     }
     return {};
-}
-
-Result<trust::Verdict> Store::admit(const trust::JoinRequest& request, const trust::Invitation& invitation,
-                                    trust::Roster& roster, trust::WallTime now) const {
-    const auto held = lock(lock_patience);
-    if (!held) return fail(held);
-    // The command that made or withdrew the invitation may not have reached the daemon.
-    if (const auto state = absorb_roster_file(paths_.roster(), roster); !state) return fail(state);
-    trust::Roster after = roster;
-    const trust::Verdict verdict = request.judge(invitation, after, now);
-    if (after.generation() == roster.generation()) return verdict;
-    if (const auto saved = save_roster(after); !saved) return fail(saved);
-    roster.absorb(after);
-
-    // The roster now shows the invitation as used, so a failure here only leaves a spent key on the disk.
-    if (auto invitations = load_invitations()) {
-        for (trust::Invitation& each : *invitations) {
-            if (roster.standing(each.serial) != trust::Standing::invited) each.one_time_seed.reset();
-        }
-        std::ignore = save_invitations(*invitations);
-    }
-    return verdict;
-}
-
-JoinOutcome Store::answer_join(const trust::Identity& identity, trust::Roster& roster, ByteView request,
-                               std::chrono::system_clock::time_point now) const {
-    using trust::Verdict;
-    const auto opened = trust::JoinRequest::open(identity, request);
-    if (!opened) return {};
-    const auto refused = [&](Verdict verdict, std::string_view why) {
-        return JoinOutcome{opened->refuse(verdict), fmt::format("refused a join: {}", why.substr(0, why.find(';')))};
-    };
-    const auto invitations = load_invitations();
-    if (!invitations) return refused(Verdict::cannot_store, invitations.error().message);
-    const auto invitation =
-        std::ranges::find_if(*invitations, [&](const auto& each) { return opened->uses(each, roster); });
-    if (invitation == invitations->end()) return refused(Verdict::unknown, describe(Verdict::unknown));
-
-    // Anyone on the way can replay a request, so only one that may add a member gets as far as the stored roster.
-    const auto second = std::chrono::floor<std::chrono::seconds>(now);
-    trust::Roster trial = roster;
-    Result<Verdict> verdict = opened->judge(*invitation, trial, second);
-    const bool news =
-        trial.generation() != roster.generation() || roster.standing(invitation->serial) == trust::Standing::unknown;
-    if (news) verdict = admit(*opened, *invitation, roster, second);
-    if (!verdict) return refused(Verdict::cannot_store, verdict.error().message);
-    if (*verdict != Verdict::welcome) return refused(*verdict, describe(*verdict));
-    return {opened->welcome(*invitation, roster), news ? roster.find(invitation->serial)->name + " has joined" : ""};
 }
 
 }  // namespace shoal::daemon

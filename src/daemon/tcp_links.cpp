@@ -90,16 +90,16 @@ bool TcpLinks::make_room() {
     return true;
 }
 
-void TcpLinks::send(std::span<const mesh::Datagram> control, std::span<const mesh::Datagram> data) {
-    for (const mesh::Datagram& datagram : control) enqueue(datagram, true);
-    for (const mesh::Datagram& datagram : data) enqueue(datagram, false);
+void TcpLinks::send(std::span<const Datagram> control, std::span<const Datagram> data) {
+    for (const Datagram& datagram : control) enqueue(datagram, true);
+    for (const Datagram& datagram : data) enqueue(datagram, false);
     for (const Path& path : to_write_) {
         if (const auto found = connections_.find(path); found != connections_.end()) write(*found->second);
     }
     to_write_.clear();
 }
 
-void TcpLinks::enqueue(const mesh::Datagram& datagram, bool control) {
+void TcpLinks::enqueue(const Datagram& datagram, bool control) {
     const Path& path = datagram.path;
     if (path.transport == Transport::udp) return;
     const auto found = connections_.find(path);

@@ -1,4 +1,4 @@
-// Announces this member on each LAN. To a stranger, a beacon is random bytes.
+// Announces this member on each LAN. A stranger cannot tell who sent a beacon, or for which mesh.
 #pragma once
 
 #include "links.hpp"

@@ -5,8 +5,6 @@
 namespace shoal::mesh {
 namespace {
 
-constexpr std::string_view contacts_magic = "shoal contacts\n";
-constexpr std::uint8_t contacts_version = 1;
 enum ContactsField : std::uint8_t { stored_contact = 1, stored_peer = 2 };
 constexpr std::uint8_t stored_open = 1;
 constexpr std::uint8_t stored_worked = 2;
@@ -74,7 +72,6 @@ std::optional<Endpoint> Contacts::last_answer(const std::string& name) const {
 
 Bytes Contacts::encode() const {
     Writer file;
-    file.bytes(as_bytes(contacts_magic)).u8(contacts_version);
     for (const auto& [member, contact] : contacts_) {
         // An interface's index means nothing after a reboot, and beacons find these again.
         std::vector<Path> paths = contact.paths;
@@ -88,16 +85,11 @@ Bytes Contacts::encode() const {
     }
     for (const auto& [name, endpoint] : peers_)
         file.field(stored_peer, Writer().blob(as_bytes(name)).endpoint(endpoint));
-    return file.bytes(crypto::hash({file.view()})).take();
+    return file.take();
 }
 
 bool Contacts::restore(ByteView stored) {
-    if (stored.size() < sizeof(crypto::Digest)) return false;
-    const ByteView body = stored.first(stored.size() - sizeof(crypto::Digest));
-    if (!crypto::equal(crypto::hash({body}), stored.subspan(body.size()))) return false;
-    Reader file(body);
-    if (as_text(file.bytes(contacts_magic.size())) != contacts_magic || file.u8() != contacts_version) return false;
-
+    Reader file(stored);
     std::map<Address, Contact> contacts;
     std::map<std::string, Endpoint> peers;
     while (const auto field = file.field()) {

@@ -18,7 +18,7 @@ struct Contact {
     bool open = false;        ///< No NAT hides it.
     bool worked = false;      ///< There has been a link with it.
     bool on_lan = false;      ///< Its beacon has been heard on the present network.
-    Duration round_trip{};    ///< Measured, or guessed from a referral.
+    Duration round_trip{};    ///< Guessed from a referral; zero on the LAN.
     Time last_tried = long_ago;
     Time retry_at = long_ago;  ///< It is not chosen again before then.
 };

@@ -16,7 +16,10 @@ void Doorman::handle_knock(Time now, const Path& from, const link::Gated& messag
     }
     links_.send_unsealed(from, encode_knock_reply(message.key, {knock->id, {}}));
     if (context_.roster.find(knock->inviter) == nullptr) return context_.counters.add(Count::no_route);
-    if (visitors_.size() == max_visitors) visitors_.pop_front();
+    if (visitors_.size() == max_visitors) {
+        visitors_.pop_front();
+        context_.counters.add(Count::knock_limit);
+    }
     visitors_.push_back({knock->id, knock->inviter, from, message.key});
     courier_.send_message(now, knock->inviter, Message::join_request,
                           Writer().u64(knock->id).blob(knock->request).view());

@@ -261,6 +261,7 @@ void Links::handle_goodbye(Time now, Entry& entry, ByteView value) {
 
     // A peer that stops may be back at once. One that calls us outdated gives its proof in the next handshake.
     const bool try_again = reason == link::Goodbye::stopping || (reason == link::Goodbye::outdated && proof.empty());
+    context_.counters.add(Count::goodbyes_received);
     entry.link.peer_left(now);
     entry.closed = !try_again;
     settle(now, entry);

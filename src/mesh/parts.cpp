@@ -135,15 +135,14 @@ void Node::Parts::report_link(Time now, Address peer, const LinkState& before, c
 }
 
 void Node::Parts::link_message(Time now, const link::Link& from, const Field& message) {
-    bool sound = true;
     switch (static_cast<Message>(message.type)) {
     case Message::routing:
         // What comes a moment before this end has the link up is sent again.
-        if (from.up() && from.role() == link::Role::routing)
-            sound = router.handle_message(now, from.peer(), message.value);
+        if (from.up() && from.role() == link::Role::routing) router.handle_message(now, from.peer(), message.value);
         break;
     case Message::roster:
-        if (from.up()) sound = reconciler.handle_message(now, from.peer(), message.value);
+        if (from.up() && !reconciler.handle_message(now, from.peer(), message.value))
+            context.counters.add(Count::malformed);
         break;
     case Message::routed_handshake: handle_routed_handshake(now, from, message.value); break;
     case Message::referral_request: referrals.handle_request(now, from); break;
@@ -153,7 +152,6 @@ void Node::Parts::link_message(Time now, const link::Link& from, const Field& me
         break;
     default: tunnel_message(now, from.peer(), message);
     }
-    if (!sound) context.counters.add(Count::malformed);
 }
 
 void Node::Parts::handle_routed_handshake(Time now, const link::Link& from, ByteView value) {

@@ -11,7 +11,6 @@ constexpr unsigned eager_tries = 4;
 }  // namespace
 
 std::vector<Path> tcp_fallbacks(std::span<const Path> paths) {
-    constexpr std::uint16_t https_port = 443;
     std::vector<Path> fallbacks;
     for (const Path& path : paths) {
         fallbacks.push_back({path.remote, Ip{}, path.interface, Transport::tcp_dialled});

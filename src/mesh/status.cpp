@@ -25,7 +25,7 @@ std::optional<std::string> exit_warning(const Settings& settings, const Prefixes
     if (!exit) {
         return fmt::format(
             "{0} is not an exit, so traffic beyond the mesh is blocked; grant it with "
-            "`shoal subnet add {0} 0.0.0.0/0`",
+            "\"shoal subnet add {0} 0.0.0.0/0\"",
             settings.exit);
     }
     if (courier.goes_direct(*exit) || forwarder.has_route(*exit)) return std::nullopt;
@@ -58,7 +58,7 @@ Status Node::status(Time now) const {
         if (std::ranges::count(status.warnings, warning) == 0) status.warnings.push_back(warning);
     };
     if (!context.in_good_standing())
-        warn(std::string(trust::describe(context.roster.standing(context.self.identity.signing.public_key()))));
+        warn(describe(context.roster.standing(context.self.identity.signing.public_key())));
     if (parts.router.twin_detected(now)) warn(context.twin_warning(context.self.address));
     if (const auto warning = exit_warning(context.settings, parts.prefixes, parts.courier, parts.forwarder))
         warn(*warning);
@@ -81,6 +81,7 @@ std::vector<Counter> Node::counters() const {
     all.insert(all.end(), {{"roster_ignored", true, parts_->reconciler.ignored()},
                            {"routing_retransmissions", false, routing.retransmissions},
                            {"routing_links_damped", false, routing.links_damped},
+                           {"routing_malformed", true, routing.malformed},
                            {"routing_bad_signature", true, routing.bad_signatures},
                            {"routing_unknown_signer", true, routing.unknown_signers},
                            {"routing_neighbours_full", true, routing.neighbours_full},

@@ -127,7 +127,12 @@ std::expected<Descriptor, int> connect_local(const std::filesystem::path& path) 
 }
 
 std::optional<std::size_t> read_some(const Descriptor& socket, MutableBytes into) {
-    return bytes_moved(recv(socket.get(), into.data(), into.size(), 0));
+    // With a timeout set, being stopped and continued interrupts it too (signal(7)).
+    ssize_t result = 0;
+    do {
+        result = recv(socket.get(), into.data(), into.size(), 0);
+    } while (result < 0 && errno == EINTR);
+    return bytes_moved(result);
 }
 
 std::optional<std::size_t> write_some(const Descriptor& socket, ByteView bytes) {

@@ -7,7 +7,7 @@
 
 #include <cerrno>
 
-#include "shoal/mesh/io.hpp"
+#include "shoal/base/datagram.hpp"
 
 namespace shoal::os {
 namespace {
@@ -120,9 +120,9 @@ std::span<const MutableBytes> TunReader::read(int lane) {
             continue;
         }
         const std::size_t size = segments_->next_size();
-        const std::size_t end = used + mesh::packet_headroom + size + mesh::packet_tailroom;
+        const std::size_t end = used + packet_headroom + size + packet_tailroom;
         if (end > buffers_->batch.size()) break;
-        packets_.push_back(MutableBytes(buffers_->batch).subspan(used + mesh::packet_headroom, size));
+        packets_.push_back(MutableBytes(buffers_->batch).subspan(used + packet_headroom, size));
         segments_->write_next(packets_.back());
         used = (end + cache_line - 1) / cache_line * cache_line;
     }

@@ -87,7 +87,7 @@ UdpReceiver::UdpReceiver(const UdpPort& port) : port_(port), slots_(std::make_un
 
 UdpReceiver::~UdpReceiver() = default;
 
-std::span<const mesh::Datagram> UdpReceiver::receive(std::size_t lane, std::uint32_t tunnel) {
+std::span<const Datagram> UdpReceiver::receive(std::size_t lane, std::uint32_t tunnel) {
     datagrams_.clear();
     const int count =
         recvmmsg(port_.lane(lane), slots_->messages.data(), static_cast<unsigned>(batch_[lane]), 0, nullptr);

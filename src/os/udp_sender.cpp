@@ -69,15 +69,15 @@ UdpSender::UdpSender(const UdpPort& port, Call call) : socket_(port.lane(0)), ca
 
 UdpSender::~UdpSender() = default;
 
-void UdpSender::send_control(Time now, std::span<const mesh::Datagram> datagrams) {
+void UdpSender::send_control(Time now, std::span<const Datagram> datagrams) {
     send(now, datagrams, true);
 }
 
-void UdpSender::send_data(Time now, std::span<const mesh::Datagram> datagrams) {
+void UdpSender::send_data(Time now, std::span<const Datagram> datagrams) {
     send(now, datagrams, false);
 }
 
-void UdpSender::send(Time now, std::span<const mesh::Datagram> datagrams, bool control) {
+void UdpSender::send(Time now, std::span<const Datagram> datagrams, bool control) {
     if (datagrams.empty()) return;
     now_ = now;
     control_ = control;
@@ -104,7 +104,7 @@ void UdpSender::send(Time now, std::span<const mesh::Datagram> datagrams, bool c
 }
 
 void UdpSender::board(std::size_t index) {
-    const mesh::Datagram& datagram = datagrams_[index];
+    const Datagram& datagram = datagrams_[index];
     const std::size_t size = datagram.bytes.size();
     if (datagram.path.transport != Transport::udp) return;
     if (widest_family() == AF_INET && !datagram.path.remote.ip.is_v4()) {
@@ -113,7 +113,7 @@ void UdpSender::board(std::size_t index) {
     }
     for (std::size_t back = 1; back <= std::min(train_search_depth, trains_.size()); ++back) {
         Train& train = trains_[trains_.size() - back];
-        const mesh::Datagram& first = datagrams_[train.first];
+        const Datagram& first = datagrams_[train.first];
         if (first.path != datagram.path) continue;
         const bool fits = size != 0 && size <= first.bytes.size() && train.bytes + size <= max_bytes;
         if (!train.open || !fits || first.tos != datagram.tos) break;

@@ -5,7 +5,7 @@
 namespace shoal::routing {
 namespace {
 
-/// Above the largest roster, as with an unlimited horizon every member is in the table.
+/// With an unlimited horizon every member is in the table, so a mesh larger than this needs a horizon.
 constexpr std::size_t max_origins = 16384;
 
 auto* edge_to(auto& origin, Address to) {

@@ -38,7 +38,7 @@ std::vector<std::uint64_t> least_costs(const Network& network, NodeId source, bo
 
 Walk walk(const Network& network, NodeId source, NodeId destination) {
     Walk result;
-    Packet packet{.source = source, .destination = destination};
+    Packet packet{.destination = destination};
     for (NodeId at = source; at != destination; ++result.hops) {
         if (!packet.visit(at)) return {.end = Walk::End::looped};
         const auto next = network.agent(at) != nullptr ? network.agent(at)->next_hop(packet) : std::nullopt;
@@ -100,7 +100,7 @@ double inaccuracy(const Network& network, Random& random) {
         for (NodeId node = 0; node < nodes; ++node) {
             if (hops[node] == 0) continue;
             diameter = std::max(diameter, hops[node]);
-            Packet packet{.source = node, .destination = destination};
+            Packet packet{.destination = destination};
             const auto next = network.agent(node)->next_hop(packet);
             if (working_end(network, node, next) != nullptr && hops[*next] < hops[node]) continue;
             ++wrong;

@@ -100,8 +100,7 @@ void Network::send_packet(NodeId source, NodeId destination, std::uint64_t least
     ++tally_.sent;
     if (least_cost != 0) ++tally_.sent_connected;
     if (agent(source) == nullptr) return;
-    handle_packet(source, source,
-                  {.source = source, .destination = destination, .sent = now_, .least_cost = least_cost});
+    handle_packet(source, source, {.destination = destination, .sent = now_, .least_cost = least_cost});
 }
 
 void Network::handle_packet(NodeId from, NodeId at, Packet packet) {

@@ -138,7 +138,7 @@ nlohmann::json next_hops(const Network& network, NodeId node) {
         return tables;
     }
     for (NodeId destination = 0; destination < graph.size(); ++destination) {
-        Packet packet{.source = node, .destination = destination};
+        Packet packet{.destination = destination};
         const auto next = destination == node ? std::nullopt : network.agent(node)->next_hop(packet);
         if (next) tables["scope"][graph.nodes[destination].name] = graph.nodes[*next].name;
     }

@@ -33,8 +33,8 @@ protected:
         path_->send(os::now(), output_);
     }
 
-    void handle_datagrams(std::span<const mesh::Datagram> datagrams) override {
-        for (const mesh::Datagram& datagram : datagrams) {
+    void handle_datagrams(std::span<const Datagram> datagrams) override {
+        for (const Datagram& datagram : datagrams) {
             const MutableBytes packet = datagram.bytes;
             if (packet.size() < 20) continue;
             std::swap_ranges(&packet[12], &packet[16], &packet[16]);

@@ -76,14 +76,14 @@ TEST_F(StoredMember, DamagedCachesAreRebuilt) {
     for (int i = 0; i < 9; ++i) founder.admit(fmt::format("m{}", i));
     must(store.save_roster(founder.roster()));
     must(store.save_contacts(Bytes(40, 1)));
-    EXPECT_EQ(store.load_contacts(), Bytes(40, 1));
+    EXPECT_EQ(must(store.load_contacts()), Bytes(40, 1));
     damage(paths.roster());
     damage(paths.contacts());
 
     Membership loaded = must(store.load());
     EXPECT_EQ(loaded.roster.members().size(), 9U);
     EXPECT_TRUE(loaded.repairs.at(0).contains("roster.dat is damaged"));
-    EXPECT_TRUE(store.load_contacts().empty());
+    EXPECT_FALSE(store.load_contacts());
     must(store.sync(loaded.roster));
     EXPECT_TRUE(must(store.load()).repairs.empty());
 }

@@ -78,13 +78,13 @@ struct TcpEnd : TcpLinks::Owner {
         return one;
     }
 
-    void handle_datagrams(std::span<const mesh::Datagram> datagrams) override {
-        for (const mesh::Datagram& datagram : datagrams) received.emplace_back(datagram.path, to_bytes(datagram.bytes));
+    void handle_datagrams(std::span<const Datagram> datagrams) override {
+        for (const Datagram& datagram : datagrams) received.emplace_back(datagram.path, to_bytes(datagram.bytes));
     }
     [[nodiscard]] bool uses(const Path& path) const override { return used.contains(path); }
 
     void send(const Path& path, Bytes bytes) {
-        const mesh::Datagram datagram{path, bytes};
+        const Datagram datagram{path, bytes};
         links.send({}, std::span(&datagram, 1));
     }
 

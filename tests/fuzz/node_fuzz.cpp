@@ -32,7 +32,7 @@ struct Scene {
         case 1: return world.transmit(mallory, {alice.endpoint()}, value);
         case 2: {
             const Bytes padded =
-                Writer().bytes(value).zeros(value.size() % 2 == 0 ? 0 : 980 - value.size() % 980).take();
+                Writer().bytes(value).zeros(value.size() % 2 == 0 ? 0 : 982 - value.size() % 982).take();
             const ByteView source = type == link::Type::beacon ? mallory.ip.octets() : ByteView();
             return world.transmit(mallory, {alice.endpoint()}, link::stamp(gate, type, padded, source));
         }
@@ -47,11 +47,7 @@ struct Scene {
                                        value.subspan(link::RoutingHeader::size));
         case 9: return world.write_tun(alice, value);
         case 10: return world.act(alice, [this](mesh::Node& node, Time now) { node.trace(now, 1, mallory.address); });
-        case 11: {
-            // With a good checksum, as otherwise nothing would get past it.
-            const Bytes stored = Writer().bytes(value).bytes(crypto::hash({value})).take();
-            return world.act(alice, [&stored](mesh::Node& node, Time now) { node.restore_contacts(now, stored); });
-        }
+        case 11: return world.act(alice, [value](mesh::Node& node, Time now) { node.restore_contacts(now, value); });
         default:
             return rogue->send_message(static_cast<link::Message>(step.type >> 4U | (step.type & 1U) << 5U), value);
         }

@@ -39,9 +39,7 @@ void misbehave(const daemon::Membership& own, const Endpoint& endpoint, const Ip
     self.roster = own.roster;
     self.address = own.roster.find(own.identity.signing.public_key())->address;
     neighbour.address = plan.address(neighbour_ip).value();
-    neighbour.program = [&socket](const mesh::Datagram& out) {
-        send(socket.get(), out.bytes.data(), out.bytes.size(), 0);
-    };
+    neighbour.program = [&socket](const Datagram& out) { send(socket.get(), out.bytes.data(), out.bytes.size(), 0); };
 
     test::Rogue rogue(world, self, neighbour);
     rogue.pose_as(plan.address(absent_ip).value());

@@ -22,7 +22,7 @@ int main(int argc, char**) try {
               << to_hex(roster.credential(member)) << ' ' << to_hex(node.identity.dh.public_key().bytes) << ' '
               << to_hex(test::numbered_packet(roster.plan().ip(member.address), node.overlay_ip(), 1)) << '\n';
 
-    peer.program = [](const mesh::Datagram& datagram) { std::cout << to_hex(datagram.bytes) << ' '; };
+    peer.program = [](const Datagram& datagram) { std::cout << to_hex(datagram.bytes) << ' '; };
     world.start(node);
     for (std::string line; std::getline(std::cin, line);) {
         world.transmit(peer, {node.endpoint()}, from_hex(line).value());

@@ -9,11 +9,11 @@ namespace {
 /// Takes a batch down a chain of nodes in the buffers that it came in, as daemons would, and gives the number of
 /// packets that came out at the far end.
 std::size_t pass_along(World& world, std::span<Machine* const> chain, std::span<const MutableBytes> batch,
-                       std::vector<mesh::Datagram>& arriving) {
+                       std::vector<Datagram>& arriving) {
     chain[0]->node->handle_packets(world.now() + chain[0]->clock_offset, batch);
     for (std::size_t i = 1; i < chain.size(); ++i) {
         arriving.clear();
-        for (const mesh::Datagram& sent : chain[i - 1]->output.data) {
+        for (const Datagram& sent : chain[i - 1]->output.data) {
             arriving.push_back({{chain[i - 1]->endpoint(), chain[i]->ip}, sent.bytes});
         }
         chain[i]->node->handle_datagrams(world.now() + chain[i]->clock_offset, arriving);
@@ -37,10 +37,10 @@ TEST(Allocation, NoPacketCausesAnyWhetherDirectRelayedOrSplit) {
             const Bytes packet = numbered_packet(chain.front()->overlay_ip(), chain.back()->overlay_ip(), 1, 1360);
             Bytes buffer(batch_size * slot);
             std::vector<MutableBytes> batch(batch_size);
-            std::vector<mesh::Datagram> arriving;
+            std::vector<Datagram> arriving;
             const auto round = [&] {
                 for (std::size_t i = 0; i < batch_size; ++i) {
-                    batch[i] = MutableBytes(buffer).subspan(i * slot + mesh::packet_headroom, packet.size());
+                    batch[i] = MutableBytes(buffer).subspan(i * slot + packet_headroom, packet.size());
                     std::ranges::copy(packet, batch[i].begin());
                 }
                 return pass_along(world, chain, batch, arriving);

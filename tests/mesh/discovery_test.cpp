@@ -86,7 +86,7 @@ TEST(Discovery, BeaconsShareNothingAndAReplayedOneDrawsNothing) {
     Machine& b = world.add("b", "main", &lan);
     Machine& stranger = world.add("stranger", "main", &lan);
     std::vector<Bytes> heard;
-    stranger.program = [&heard](const mesh::Datagram& datagram) { heard.push_back(to_bytes(datagram.bytes)); };
+    stranger.program = [&heard](const Datagram& datagram) { heard.push_back(to_bytes(datagram.bytes)); };
     world.start(a);
     world.run(1min);
     ASSERT_GT(heard.size(), 4U);

@@ -121,7 +121,7 @@ TEST(Membership, AnyMemberPassesAKnockOnToAnInviterBehindANat) {
     const Bytes knock = mesh::encode_knock(gate, {42, inviter.address, request});
     Machine& joiner = world.add("joiner");
     std::vector<Bytes> answers;
-    joiner.program = [&](const mesh::Datagram& datagram) {
+    joiner.program = [&](const Datagram& datagram) {
         const mesh::KnockReply reply = mesh::parse_knock_reply(gate, datagram.bytes).value();
         EXPECT_EQ(reply.id, 42U);
         answers.push_back(to_bytes(reply.answer));

@@ -194,7 +194,7 @@ TEST(Tampering, JunkFromOneOfAPeersEndpointsDoesNotSpoilTheOthers) {
     Machine& laptop = world.add_wired("laptop");
     Machine& spoiler = world.add_wired("spoiler");
     spoiler.delay = 0ms;
-    spoiler.program = [&](const mesh::Datagram& initiation) {
+    spoiler.program = [&](const Datagram& initiation) {
         const Bytes body = Writer().bytes(initiation.bytes.subspan(52, 4)).zeros(200).take();
         const Bytes junk = link::stamp(spoiler.roster.gate_keys().front(), link::Type::response, body);
         for (int i = 0; i < 50; ++i) world.transmit(spoiler, {laptop.endpoint()}, junk);
@@ -209,7 +209,7 @@ TEST(Tampering, AReplayedKnockDoesNotKeepOthersOut) {
     World world;
     Machine& inviter = world.add("inviter");
     Machine& joiner = world.add("joiner");
-    joiner.program = [](const mesh::Datagram&) {};
+    joiner.program = [](const Datagram&) {};
     std::map<std::string, int> asked;
     inviter.inviter = [&asked](ByteView request) {
         ++asked[std::string(as_text(request))];
@@ -232,7 +232,7 @@ TEST(Tampering, BeaconsOfInventedMembersDoNotKeepARealOneFromLinking) {
     Machine& a = world.add("a", "main", &lan);
     Machine& b = world.add("b", "main", &lan);
     Machine& forger = world.add("forger", "main", &lan);
-    forger.program = [](const mesh::Datagram&) {};
+    forger.program = [](const Datagram&) {};
     world.start(a);
     for (int i = 0; i < 1000; ++i, world.run(10ms)) {
         Bytes body(16);

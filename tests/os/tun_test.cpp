@@ -163,8 +163,8 @@ TEST_F(FakeTun, TinySegmentsSpillIntoFurtherBatchesAndEachHasItsRoom) {
         ++batches;
         const auto batch = reader.read(device_.get());
         for (const MutableBytes packet : batch) {
-            std::fill_n(packet.data() - mesh::packet_headroom, mesh::packet_headroom, 0xee);
-            std::fill_n(packet.data() + packet.size(), mesh::packet_tailroom, 0xee);
+            std::fill_n(packet.data() - packet_headroom, packet_headroom, 0xee);
+            std::fill_n(packet.data() + packet.size(), packet_tailroom, 0xee);
         }
         for (const MutableBytes packet : batch) packets.push_back(to_bytes(packet));
     } while (reader.pending());

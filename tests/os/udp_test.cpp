@@ -83,7 +83,7 @@ protected:
         message_sizes_.clear();
         sender_->send_data(now, batch_);
         std::vector<Received> arrived = receive(batch_.size());
-        std::ranges::stable_sort(batch_, {}, [](const mesh::Datagram& sent) { return sent.path.remote.ip; });
+        std::ranges::stable_sort(batch_, {}, [](const Datagram& sent) { return sent.path.remote.ip; });
         std::ranges::stable_sort(arrived, {}, [](const Received& got) { return got.path.local; });
         for (std::size_t i = 0; i < batch_.size(); ++i) {
             EXPECT_EQ(arrived[i].bytes, to_bytes(batch_[i].bytes)) << i;
@@ -102,7 +102,7 @@ protected:
     std::optional<UdpReceiver> receiver_;
     std::function<int(const msghdr&)> refuse_ = [](const msghdr&) { return 0; };
     std::vector<Bytes> payloads_;
-    std::vector<mesh::Datagram> batch_;
+    std::vector<Datagram> batch_;
     Sizes message_sizes_;
 };
 
@@ -257,8 +257,7 @@ TEST_F(Udp, AFloodFillsOnlyItsSendersLane) {
     constexpr std::size_t others = 64;
     Bytes message(1400);
     for (std::size_t i = 0; i < others; ++i) {
-        const mesh::Datagram datagram{{to("127.0.0.1").remote, Ip::v4(0x7f000100U + static_cast<unsigned>(i))},
-                                      message};
+        const Datagram datagram{{to("127.0.0.1").remote, Ip::v4(0x7f000100U + static_cast<unsigned>(i))}, message};
         sender_->send_data({}, std::span(&datagram, 1));
     }
     EXPECT_GT(static_cast<std::size_t>(std::ranges::count(drain(), message, &Received::bytes)), others / 2);

@@ -137,6 +137,28 @@ def test_leaving_unheard_needs_force_and_keeps_the_authority(alice):
     assert "alice" in alice.names()
 
 
+@pytest.mark.parametrize("name", ["a_b", "-a"])
+def test_an_exit_that_no_member_could_be_called_is_refused(alice, name):
+    (alice.folder / "shoal.toml").write_text(f'[subnets]\nexit = "{name}"\n')
+    assert "a member's name" in alice.refusal("check")
+
+
+def test_advice_names_the_mesh_that_it_is_about(alice):
+    (alice.folder / "member.key").write_bytes(b"damaged")
+    advice = alice.refusal("members")
+    assert f'"shoal --dir {alice.folder} leave' in advice and '"shoal leave' not in advice
+
+
+def test_discarding_a_damaged_member_keeps_the_authoritys_newest_records(alice):
+    copy = alice.folder / "authority" / "roster.dat"
+    behind = copy.read_bytes()
+    alice.admit("bob")
+    copy.write_bytes(behind)
+    (alice.folder / "member.key").write_bytes(b"damaged")
+    alice.shoal("leave", "--force")
+    assert "bob" in alice.names()
+
+
 @pytest.mark.parametrize("name", ["member.key", "membership.dat", "authority/authority.key"])
 def test_a_damaged_key_is_reported_and_left_alone(alice, name):
     path = alice.folder / name

@@ -202,10 +202,17 @@ def test_a_moved_member_is_reached_at_its_new_address(lab):
 
 def test_a_member_leaves_cleanly(lab):
     _, (alice, _, carol) = in_a_row(lab, "alice", "bob", "carol")
-    carol.shoal("leave")
+    assert "warning" not in carol.shoal("leave").stderr
     assert carol.stop() == 0
     wait_for(lambda: standing(alice, "carol") == "left", "alice to hear of it")
     assert not list(carol.folder.glob("*.key")) + list(carol.folder.glob("*.dat"))
+
+
+def test_leaving_over_links_that_have_just_died_warns(lab):
+    _, (_, bob, carol) = in_a_row(lab, "alice", "bob", "carol")
+    bob.kill()
+    assert "shoal revoke carol" in carol.shoal("leave", check=False).stderr
+    carol.stop()
 
 
 def test_an_offline_authoritys_records_spread_from_any_member(lab):

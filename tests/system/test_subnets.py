@@ -116,6 +116,12 @@ def test_doctor_names_missing_forwarding_and_masquerading(lab):
         return gateway.shoal("doctor", check=False).stdout
 
     gateway.host.sysctl({"net.ipv4.ip_forward": 0})
+    gateway.host.nft("""table ip docker_masquerade {
+        chain leaving {
+            type nat hook postrouting priority srcnat
+            ip saddr 172.17.0.0/16 masquerade
+        }
+    }""")
     assert "net.ipv4.ip_forward" in complaints() and "nothing is masqueraded" in complaints()
     gateway.host.forward()
     masquerade_overlay(gateway.host)

@@ -35,7 +35,7 @@ Rogue::Rogue(World& world, Machine& machine, const Machine& victim)
       near_(*this, link::Purpose::link, self_),
       far_(*this, link::Purpose::end_to_end, far_self_),
       router_(machine.address, {}, *this, world.random, world.now()) {
-    machine.program = [this](const mesh::Datagram& datagram) { receive(datagram); };
+    machine.program = [this](const Datagram& datagram) { receive(datagram); };
     near_.handshaker.dial(world.now(), {{link::Way{{victim.endpoint()}}}, victim.address, 1});
     run(100ms);
 }
@@ -81,7 +81,7 @@ routing::Signature Rogue::sign(ByteView message) {
         Writer().bytes(as_bytes("shoal routing")).bytes(machine_.roster.authority().bytes).bytes(message).view());
 }
 
-void Rogue::receive(const mesh::Datagram& datagram) {
+void Rogue::receive(const Datagram& datagram) {
     const auto type = static_cast<link::Type>(datagram.bytes[0]);
     if (!link::is_sealed(type)) {
         const auto gated = link::pass_gate(machine_.roster.gate_keys(), datagram.bytes);
@@ -110,9 +110,9 @@ void Rogue::receive_control(const Path& from, ByteView fields) {
 }
 
 MutableBytes Rogue::with_room(ByteView text) {
-    const MutableBytes space = allocate(mesh::packet_headroom + text.size() + mesh::packet_tailroom);
-    std::ranges::copy(text, space.begin() + mesh::packet_headroom);
-    return space.subspan(mesh::packet_headroom, text.size());
+    const MutableBytes space = allocate(packet_headroom + text.size() + packet_tailroom);
+    std::ranges::copy(text, space.begin() + packet_headroom);
+    return space.subspan(packet_headroom, text.size());
 }
 
 }  // namespace shoal::test

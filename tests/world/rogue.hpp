@@ -56,7 +56,7 @@ private:
     void send(Address, ByteView message) override { send_message(link::Message::routing, message); }
     void suspect(Address) override {}
 
-    void receive(const mesh::Datagram& datagram);
+    void receive(const Datagram& datagram);
     void receive_control(const Path& from, ByteView fields);
     MutableBytes with_room(ByteView text);
 

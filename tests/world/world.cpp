@@ -148,7 +148,7 @@ void World::act(Machine& machine, const std::function<void(mesh::Node&, Time)>& 
     if (!machine.node || machine.asleep) return;
     call(*machine.node, now_ + machine.clock_offset);
     for (const auto* list : {&machine.output.control, &machine.output.data}) {
-        for (const mesh::Datagram& datagram : *list) transmit(machine, datagram.path, datagram.bytes, datagram.tos);
+        for (const Datagram& datagram : *list) transmit(machine, datagram.path, datagram.bytes, datagram.tos);
     }
     for (const MutableBytes packet : machine.output.packets) machine.tun.push_back(to_bytes(packet));
     machine.output.clear();
@@ -157,8 +157,8 @@ void World::act(Machine& machine, const std::function<void(mesh::Node&, Time)>& 
 }
 
 void World::write_tun(Machine& machine, ByteView packet) {
-    Bytes buffer = Writer().zeros(mesh::packet_headroom).bytes(packet).zeros(mesh::packet_tailroom).take();
-    const std::array batch{MutableBytes(buffer).subspan(mesh::packet_headroom, packet.size())};
+    Bytes buffer = Writer().zeros(packet_headroom).bytes(packet).zeros(packet_tailroom).take();
+    const std::array batch{MutableBytes(buffer).subspan(packet_headroom, packet.size())};
     act(machine, [&batch](mesh::Node& node, Time time) { node.handle_packets(time, batch); });
 }
 
@@ -223,7 +223,7 @@ void World::inject(Flight flight) {
 void World::receive(Flight& flight) {
     Machine& to = *flight.to;
     if (to.network == nullptr || (flight.udp() && flight.path.local != to.ip)) return;
-    const std::array batch{mesh::Datagram{flight.path, flight.bytes, flight.tos}};
+    const std::array batch{Datagram{flight.path, flight.bytes, flight.tos}};
     if (to.program) return to.program(batch.front());
     act(to, [&batch](mesh::Node& node, Time time) { node.handle_datagrams(time, batch); });
 }

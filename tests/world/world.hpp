@@ -60,7 +60,7 @@ struct Machine final : mesh::Host {
     mesh::Output output;
     std::unique_ptr<mesh::Node> node;
     /// Stands in for a node, on a machine that runs something else.
-    std::function<void(const mesh::Datagram&)> program;
+    std::function<void(const Datagram&)> program;
     std::function<std::optional<Bytes>(ByteView)> inviter;
 
     std::vector<Bytes> tun;  ///< All that was written to it.

@@ -24,7 +24,4 @@ std::string printable(std::string_view text, std::size_t limit = 400);
 /// Lowers the ASCII letters.
 std::string to_lower(std::string_view text);
 
-/// Takes the first character off UTF-8 text that is not empty. If it is invalid, takes one byte and gives nothing.
-std::optional<char32_t> take_character(std::string_view& text);
-
 }  // namespace shoal

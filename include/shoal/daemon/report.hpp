@@ -17,6 +17,9 @@ struct Snapshot {
     std::optional<Address> landmark;  ///< Of this member's group.
     std::vector<mesh::Counter> counters;
     Facts facts;
+
+    /// The node's, which include the roster's, and then the daemon's.
+    [[nodiscard]] std::vector<std::string> warnings() const;
 };
 
 /// On one line if `indent` is negative. Invalid UTF-8 is replaced.

@@ -45,8 +45,8 @@ public:
     /// the roster, even when it fails. It reads and writes the whole file: gather a second's changes into one call.
     Result<> sync(trust::Roster& roster) const;
 
-    /// Empty if there are none or they are damaged.
-    [[nodiscard]] Bytes load_contacts() const;
+    /// Empty if there are none.
+    [[nodiscard]] Result<Bytes> load_contacts() const;
     Result<> save_contacts(ByteView contacts) const;
 
     /// Answers a join request from the stored invitations. A new member is in `roster`, and on disk, before the answer
@@ -71,6 +71,10 @@ public:
     Result<> erase() const;
 
 private:
+    /// No packet moves while the daemon waits for the lock. A command holds it for milliseconds, unless it is
+    /// suspended.
+    static constexpr auto lock_patience = 2s;
+
     Result<trust::Verdict> admit(const trust::JoinRequest& request, const trust::Invitation& invitation,
                                  trust::Roster& roster, trust::WallTime now) const;
 

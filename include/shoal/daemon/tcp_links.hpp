@@ -23,7 +23,7 @@ public:
     class Owner {
     public:
         virtual ~Owner() = default;
-        virtual void handle_datagrams(std::span<const mesh::Datagram> datagrams) = 0;
+        virtual void handle_datagrams(std::span<const Datagram> datagrams) = 0;
         /// Whether an authenticated link runs over this path.
         [[nodiscard]] virtual bool uses(const Path& path) const = 0;
     };
@@ -45,7 +45,7 @@ public:
     ~TcpLinks();
 
     /// Datagrams whose transport is UDP are passed over.
-    void send(std::span<const mesh::Datagram> control, std::span<const mesh::Datagram> data);
+    void send(std::span<const Datagram> control, std::span<const Datagram> data);
     /// Closes the connections from addresses that this machine no longer has.
     void keep_only(std::span<const Ip> local_addresses);
 
@@ -61,7 +61,7 @@ private:
     void accept(const os::Descriptor& listener);
     Connection* add(const Path& path, os::Descriptor socket);
     bool make_room();
-    void enqueue(const mesh::Datagram& datagram, bool control);
+    void enqueue(const Datagram& datagram, bool control);
     void read(Connection& connection);
     void write(Connection& connection);
     void close(const Connection& connection);
@@ -81,7 +81,7 @@ private:
     std::vector<Path> to_write_;
     Bytes buffer_;
     std::vector<MutableBytes> frames_;
-    std::vector<mesh::Datagram> datagrams_;
+    std::vector<Datagram> datagrams_;
 };
 
 }  // namespace shoal::daemon

@@ -6,21 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "shoal/base/bytes.hpp"
-#include "shoal/base/ip.hpp"
+#include "shoal/base/datagram.hpp"
 
 namespace shoal::mesh {
-
-/// A node seals a packet where it lies, so it may write this far before and after each one that it is handed.
-inline constexpr std::size_t packet_headroom = 64;
-inline constexpr std::size_t packet_tailroom = 16;
-
-/// One UDP payload, or one frame of a TCP link.
-struct Datagram {
-    Path path;
-    MutableBytes bytes;
-    std::uint8_t tos = 0;  ///< DSCP and ECN of the outer header.
-};
 
 /// All that one or more calls to a node produced. The bytes lie in the buffers that the node was handed or in this
 /// object, so they are sent before those buffers are reused. Once warm, it allocates nothing.

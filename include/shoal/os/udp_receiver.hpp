@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "shoal/mesh/io.hpp"
+#include "shoal/base/datagram.hpp"
 #include "shoal/os/udp_port.hpp"
 
 namespace shoal::os {
@@ -22,7 +22,7 @@ public:
     ~UdpReceiver();
 
     /// One bounded batch from a lane, which lasts until the next call. What came by the interface `tunnel` is dropped.
-    std::span<const mesh::Datagram> receive(std::size_t lane, std::uint32_t tunnel);
+    std::span<const Datagram> receive(std::size_t lane, std::uint32_t tunnel);
 
     [[nodiscard]] const Counters& counters() const { return counters_; }
 
@@ -32,7 +32,7 @@ private:
     const UdpPort& port_;
     std::unique_ptr<Slots> slots_;
     std::array<std::size_t, UdpPort::lane_count> batch_{};  ///< How many messages to ask of each lane.
-    std::vector<mesh::Datagram> datagrams_;
+    std::vector<Datagram> datagrams_;
     Counters counters_;
 };
 

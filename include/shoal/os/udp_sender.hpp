@@ -7,8 +7,8 @@
 #include <span>
 #include <vector>
 
+#include "shoal/base/datagram.hpp"
 #include "shoal/base/time.hpp"
-#include "shoal/mesh/io.hpp"
 #include "shoal/os/udp_port.hpp"
 
 namespace shoal::os {
@@ -42,9 +42,9 @@ public:
     [[nodiscard]] bool offload() const { return offload_; }
 
     /// Each goes alone, and may use a reserve of the socket's buffer that data cannot fill.
-    void send_control(Time now, std::span<const mesh::Datagram> datagrams);
+    void send_control(Time now, std::span<const Datagram> datagrams);
     /// Each path keeps its order.
-    void send_data(Time now, std::span<const mesh::Datagram> datagrams);
+    void send_data(Time now, std::span<const Datagram> datagrams);
 
     [[nodiscard]] const Counters& counters() const { return counters_; }
 
@@ -56,7 +56,7 @@ private:
         Time until;
     };
 
-    void send(Time now, std::span<const mesh::Datagram> datagrams, bool control);
+    void send(Time now, std::span<const Datagram> datagrams, bool control);
     void board(std::size_t index);
     void address(const Train& train, Envelope& envelope, msghdr& message);
     int send_alone(const Train& train);
@@ -74,7 +74,7 @@ private:
     // The batch that is being sent.
     Time now_;
     bool control_ = false;
-    std::span<const mesh::Datagram> datagrams_;
+    std::span<const Datagram> datagrams_;
     std::vector<Train> trains_;
     std::vector<std::size_t> next_;  ///< For each datagram, the one after it in its train.
     std::vector<Envelope> envelopes_;

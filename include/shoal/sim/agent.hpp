@@ -12,7 +12,6 @@ namespace shoal::sim {
 class Network;
 
 struct Packet {
-    NodeId source = 0;
     NodeId destination = 0;
     bool drifting = false;      ///< LANMAR's mark.
     std::vector<NodeId> label;  ///< HSR's hierarchical address of the destination, once the home agent has added it.

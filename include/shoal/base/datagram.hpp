@@ -1,0 +1,20 @@
+// What the sockets and the TUN agree on with whatever fills and empties their buffers.
+#pragma once
+
+#include "shoal/base/bytes.hpp"
+#include "shoal/base/ip.hpp"
+
+namespace shoal {
+
+/// A packet is sealed where it lies, so each one that is read from the TUN has this much room before and after it.
+inline constexpr std::size_t packet_headroom = 64;
+inline constexpr std::size_t packet_tailroom = 16;
+
+/// One UDP payload, or one frame of a TCP link.
+struct Datagram {
+    Path path;
+    MutableBytes bytes;
+    std::uint8_t tos = 0;  ///< DSCP and ECN of the outer header.
+};
+
+}  // namespace shoal
