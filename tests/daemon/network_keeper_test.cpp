@@ -15,7 +15,7 @@ protected:
         InNamespace::SetUp();
         if (IsSkipped() || HasFailure()) return;
         add_lan("lan", "192.168.1.2/24");
-        shell("ip address add 2001:db8:1::2/64 dev lan");
+        shell("ip address add 2001:db8:1::2/64 dev lan nodad");
         shell("ip route add default via 192.168.1.1 && ip route add default via 2001:db8:1::1");
         // The kernel adds the link-local address in its own time.
         shell("timeout 10 sh -c 'until ip address show lan -tentative | grep -q fe80; do sleep 0.01; done'");
@@ -109,7 +109,7 @@ TEST_F(Keeper, AHostileDhcpServerCannotDrawTrafficRoundAnExit) {
     shell("ip route add 0.0.0.0/1 via 192.168.1.1 && ip route add 198.51.100.7 via 192.168.1.1");
     shell("ip address add 203.0.113.2/8 dev lan && ip route add default via 203.0.113.1 metric 9");
     shell("ip address add 192.168.9.2/13 dev lan && ip address add 172.16.0.2/12 dev lan");
-    shell("ip address add 2001:db8:2::2/32 dev lan");
+    shell("ip address add 2001:db8:2::2/32 dev lan nodad");
     start_with_exit();
     for (const char* address : {"100.0.0.1", "198.51.100.7", "203.0.113.9", "192.169.0.1", "2001:db8:113::1"}) {
         EXPECT_EQ(way_to(address), "shoal0") << address;
@@ -122,7 +122,7 @@ TEST_F(Keeper, AHostileDhcpServerCannotDrawTrafficRoundAnExit) {
 TEST_F(Keeper, ANewNetworksGatewayCanBeSetBeforeTheDaemonHasHeardOfIt) {
     start({prefix("0.0.0.0/0"), prefix("::/0"), prefix("172.16.5.0/24")});
     add_lan("cafe", "172.16.5.2/24");
-    shell("ip address add 10.9.0.2/24 dev cafe && ip address add 2001:db8:5::2/64 dev cafe");
+    shell("ip address add 10.9.0.2/24 dev cafe && ip address add 2001:db8:5::2/64 dev cafe nodad");
     for (const std::string gateway : {"172.16.5.1", "10.9.0.1", "2001:db8:5::1"}) {
         const std::string far = gateway.contains(':') ? "2001:db8:113::1" : "203.0.113.1";
         for (const char* device : {"", " dev cafe"}) {
@@ -203,7 +203,7 @@ TEST_F(Keeper, ANewAddressReplacesTheOldOneAndLeavesTheAdministrators) {
 TEST_F(Keeper, ABurstOfNewsIsOneReportAndUnrelatedInterfacesAreNone) {
     start();
     shell("ip link add dock type bridge && ip link add port up master dock type veth peer name inside");
-    shell("ip address add fe80::5/64 dev port && ip route add 198.51.100.0/24 via 192.168.1.9");
+    shell("ip address add fe80::5/64 dev port nodad && ip route add 198.51.100.0/24 via 192.168.1.9");
     ASSERT_TRUE(comes_to([&, before = refreshes_] { return refreshes_ > before; }));
     EXPECT_EQ(reports_, 1);
 

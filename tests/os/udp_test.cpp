@@ -181,7 +181,7 @@ TEST_F(Udp, WhatExceedsTheInterfaceIsCountedAndNeverFragmented) {
 }
 
 TEST_F(Udp, ItLeavesFromThePathsAddressOrTheKernelsChoiceIfThatHasGone) {
-    shell("ip address add 2001:db8::5/128 dev lo");
+    shell("ip address add 2001:db8::5/128 dev lo nodad");
     const auto source_of = [&](std::string_view remote, std::string_view local, std::size_t count) {
         add({to(remote).remote, ip(local)}, count, 100);
         return deliver().back().path.remote;
@@ -223,7 +223,8 @@ TEST_F(Udp, OnePathWithNoRouteDoesNotStopTheBatch) {
 TEST_F(Udp, ABeaconArrivesOnceWithItsInterfaceAndNoLocalAddress) {
     shell("ip link add near up type veth peer name far && ip link set far up");
     shell(
-        "ip address add fe80::a/64 dev near && ip address add fe80::b/64 dev far && ip address add 192.0.2.1/24 dev "
+        "ip address add fe80::a/64 dev near nodad && ip address add fe80::b/64 dev far nodad && ip address add "
+        "192.0.2.1/24 dev "
         "near");
     add({to("ff02::1").remote, ip("fe80::a"), if_nametoindex("near")}, 1, 10);
     add({to("255.255.255.255").remote, {}, if_nametoindex("near")}, 1, 20);
