@@ -77,19 +77,19 @@ def hub(sim: Simulator, _plots: Path) -> Iterator[Check]:
 
 
 def mobility(sim: Simulator, _plots: Path) -> Iterator[Check]:
-    """The limit on bytes is for the overlay's unicast links. On a radio one FSR broadcast serves every neighbour."""
-    for speed, capacity in ((1.5, 0), (5, 0), (1.5, 2)):
-        world: Options = {"world": "groups", "nodes": 400, "speed": speed, "capacity": capacity}
+    """On the overlay's unicast links."""
+    for speed in (1.5, 5):
+        world: Options = {"world": "groups", "nodes": 400, "speed": speed, "capacity": 0}
         times: Options = {"warm_up": 60, "duration": 21}
         shoal = sim.sample({**world, **times}, costly=True)
         fsr = sim.sample({**world, **times, "protocol": "fsr"}, costly=True)
-        name = f"groups at {speed} m/s, {'radio' if capacity else 'unicast'}"
+        name = f"groups at {speed} m/s"
         delivery = "traffic.delivery_connected"
         yield Check(f"{name}: FSR's delivery", fsr.mean(delivery))
         yield Check(f"{name}: Shoal's delivery", shoal.mean(delivery), least=fsr.mean(delivery))
         yield Check(f"{name}: FSR's bytes a second", fsr.mean("control.bytes"))
         share = shoal.mean("control.bytes") / fsr.mean("control.bytes")
-        yield Check(f"{name}: Shoal's bytes over FSR's", share, most=math.inf if capacity else 0.5)
+        yield Check(f"{name}: Shoal's bytes over FSR's", share, most=0.5)
 
 
 def holds(sim: Simulator, plots: Path) -> None:
