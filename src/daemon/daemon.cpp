@@ -58,6 +58,8 @@ Result<> Daemon::start() {
 Result<> Daemon::finish() {
     node_->shut_down(os::now());
     data_path_.send(os::now(), output_);
+    // Only a stop that was asked for opens the way round an exit.
+    if (outcome_) outcome_ = remove_routing(mark_for(paths_));
     // A member that is leaving has already removed its files, and nothing may bring them back.
     if (!os::exists(paths_.membership())) return outcome_;
     if (saving_contacts_.valid()) saving_contacts_.wait();

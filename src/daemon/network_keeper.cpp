@@ -11,6 +11,9 @@ namespace {
 
 /// Joining a network brings a burst of news. This gathers it, and is still short beside any handshake.
 constexpr Duration debounce = 100ms;
+/// Traffic may go round an exit while a rule is missing. This only bounds a fight with the program that removes it.
+constexpr Duration rule_debounce = 2ms;
+/// After a failure; and after a change of network, as no news tells of name servers that are set a little later.
 constexpr Duration look_again = 5s;
 /// Enough to show the cause. The rest would be the same failure for further routes.
 constexpr std::size_t max_problems = 8;
@@ -49,13 +52,12 @@ NetworkKeeper::NetworkKeeper(Loop& loop, Owner& owner, const Log& log, os::Netwo
       mark_(mark),
       watch_(loop, monitor_.descriptor(),
              [this] {
-                 if (monitor_.heard_change()) refresh_soon();
+                 using enum os::NetworkMonitor::News;
+                 const auto news = monitor_.listen();
+                 if (news != none) timer_.fire_within(news == rule_removed ? rule_debounce : debounce);
              }),
-      timer_(loop, [this] { std::ignore = refresh(); }) {}
-
-NetworkKeeper::~NetworkKeeper() {
-    if (const auto removed = remove_routing(mark_); !removed) log_.warn(removed.error().message);
-}
+      timer_(loop, [this] { std::ignore = refresh(); }),
+      second_look_(loop, [this] { refresh_soon(); }) {}
 
 void NetworkKeeper::refresh_soon() {
     timer_.fire_within(debounce);
@@ -108,6 +110,7 @@ void NetworkKeeper::report(const os::Network& network, std::uint32_t own_interfa
     if (std::exchange(reported_, true) && interfaces == interfaces_ && default_routes == default_routes_) return;
     interfaces_ = std::move(interfaces);
     default_routes_ = std::move(default_routes);
+    second_look_.fire_within(look_again);
     owner_.interfaces_changed(interfaces_);
 }
 

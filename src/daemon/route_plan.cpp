@@ -16,6 +16,7 @@ enum Priority : std::uint32_t {
     subnets,
     local_networks,
     exit_route,
+    no_traffic_round,
     next_hops,
     no_way_round,
     past_the_mesh
@@ -50,12 +51,23 @@ void add_rules(std::vector<os::Rule>& rules, bool v4, std::uint32_t mark, bool e
     for (const OwnPort& port : ports) {
         rules.push_back({v4, own_ports, mark, false, port.protocol, port.number, Action::jump, past_the_mesh});
     }
+    rules.push_back({.v4 = v4,
+                     .priority = own_ports,
+                     .mark = mark,
+                     .action = Action::jump,
+                     .target = past_the_mesh,
+                     .only_marked = true});
     const auto unless_marked = [&](Priority priority, Action action, std::uint32_t table, bool ignore_default) {
         rules.push_back({v4, priority, mark, true, 0, 0, action, table, ignore_default});
     };
     unless_marked(subnets, Action::look_up, mark, true);
     if (exit) {
         unless_marked(exit_route, Action::look_up, mark, false);
+        // The next rule honours routes that a DHCP server may have set, so no traffic may come to it.
+        const std::uint8_t icmp = v4 ? packet::protocol_icmp : packet::protocol_icmp6;
+        for (const std::uint8_t protocol : {packet::protocol_tcp, packet::protocol_udp, icmp}) {
+            rules.push_back({v4, no_traffic_round, mark, false, protocol, 0, Action::refuse});
+        }
         // The kernel checks a new route's gateway through the rules, before the daemon has heard of its network. That
         // check passes over the exit's routes, and must find the network here.
         unless_marked(next_hops, Action::look_up, os::main_table, true);

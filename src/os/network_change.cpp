@@ -90,7 +90,7 @@ Result<> change_rule(Change change, const Rule& rule) {
     request.put(FRA_PRIORITY, rule.priority);
     request.put(FRA_PROTOCOL, netlink::our_protocol);
     request.put(FRA_FWMARK, rule.mark);
-    request.put(FRA_FWMASK, rule.unless_marked ? ~0U : 0U);
+    request.put(FRA_FWMASK, rule.unless_marked || rule.only_marked ? ~0U : 0U);
     if (rule.destination) request.put(FRA_DST, rule.destination->ip);
     if (rule.protocol != 0) request.put(FRA_IP_PROTO, rule.protocol);
     if (rule.source_port != 0) {

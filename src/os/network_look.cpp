@@ -93,6 +93,7 @@ void read_rule(const nlmsghdr& message, Network& network) {
                              .action = action_of(header.action),
                              .target = attributes.get(header.action == FR_ACT_GOTO ? FRA_GOTO : FRA_TABLE),
                              .ignore_default = attributes.get(FRA_SUPPRESS_PREFIXLEN, ~0U) == 0});
+    network.rules.back().only_marked = !network.rules.back().unless_marked && attributes.get(FRA_FWMASK) != 0;
     if (header.dst_len != 0) network.rules.back().destination = {attributes.ip(FRA_DST, header.family), header.dst_len};
 }
 
@@ -110,9 +111,12 @@ int dump_all(Network& network) {
     return error == EOPNOTSUPP ? 0 : error;
 }
 
-int note_change(const nlmsghdr* message, void* changed) {
+int note_change(const nlmsghdr* message, void* heard) {
+    using enum NetworkMonitor::News;
+    auto& news = *static_cast<NetworkMonitor::News*>(heard);
     const bool is_route = message->nlmsg_type == RTM_NEWROUTE || message->nlmsg_type == RTM_DELROUTE;
-    if (!is_route || route_matters(header_of<rtmsg>(*message))) *static_cast<bool*>(changed) = true;
+    if (!is_route || route_matters(header_of<rtmsg>(*message))) news = std::max(news, change);
+    if (message->nlmsg_type == RTM_DELRULE) news = rule_removed;
     return MNL_CB_OK;
 }
 
@@ -142,16 +146,16 @@ Result<NetworkMonitor> NetworkMonitor::open() {
     return monitor;
 }
 
-bool NetworkMonitor::heard_change() {
+NetworkMonitor::News NetworkMonitor::listen() {
     alignas(nlmsghdr) netlink::Buffer buffer;
-    bool changed = false;
+    News news = News::none;
     for (int read = 0; read < monitor_reads; ++read) {
         const ssize_t size = recv(descriptor(), buffer.data(), buffer.size(), 0);
-        // ENOBUFS says that news was lost.
-        if (size < 0) return changed || errno == ENOBUFS;
-        mnl_cb_run(buffer.data(), static_cast<std::size_t>(size), 0, 0, note_change, &changed);
+        // ENOBUFS says that news was lost, which may have been the gravest.
+        if (size < 0) return errno == ENOBUFS ? News::rule_removed : news;
+        mnl_cb_run(buffer.data(), static_cast<std::size_t>(size), 0, 0, note_change, &news);
     }
-    return changed;
+    return news;
 }
 
 }  // namespace shoal::os

@@ -149,6 +149,8 @@ TEST(Config, NoMalformedSettingBecomesTheDefault) {
                              "[interface.mtu]",
                              "'' = 1",
                              "port = 1\nport = 2",
+                             "\u00e9 = 1",
+                             "port = \u00ba",
                              "[=",
                              "[[",
                              "a = {,}",

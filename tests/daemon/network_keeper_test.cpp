@@ -134,10 +134,14 @@ TEST_F(Keeper, ANewNetworksGatewayCanBeSetBeforeTheDaemonHasHeardOfIt) {
 }
 
 TEST_F(Keeper, NothingGoesRoundAnExitWhileTheInterfaceIsDown) {
+    shell("ip route add 128.0.0.0/1 via 192.168.1.1 && ip route add 2000::/3 via 2001:db8:1::1");
     start_with_exit();
     shell("ip link set shoal0 down");
-    EXPECT_EQ(way_to("203.0.113.1"), "nowhere");
-    EXPECT_EQ(way_to("2001:db8:113::1"), "nowhere");
+    for (const std::string protocol : {"tcp", "udp"}) {
+        EXPECT_EQ(way_to("203.0.113.1 ipproto " + protocol), "nowhere");
+        EXPECT_EQ(way_to("2001:db8:113::1 ipproto " + protocol), "nowhere");
+        EXPECT_EQ(way_to("2001:db8:113::1 mark 83 ipproto " + protocol), "lan");
+    }
     EXPECT_EQ(way_to("192.168.1.1"), "lan");
 }
 
@@ -174,6 +178,8 @@ TEST_F(Keeper, ItClearsUpAfterItselfAndAfterACrashButLeavesOtherMeshesAlone) {
     start({prefix("192.168.0.0/16")});
     EXPECT_EQ(way_to("203.0.113.1"), "lan");
     keeper_.reset();
+    EXPECT_GT(os::look_at_network()->rules.size(), 1U) << "a daemon that fails must leave its rules";
+    ASSERT_TRUE(remove_routing(83));
     EXPECT_EQ(os::look_at_network()->rules, std::vector{foreign});
     EXPECT_EQ(shell("ip route show table 83"), "");
 }

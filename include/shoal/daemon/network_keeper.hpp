@@ -28,8 +28,6 @@ public:
     };
 
     NetworkKeeper(Loop& loop, Owner& owner, const Log& log, os::NetworkMonitor monitor, std::uint32_t mark);
-    /// The routes in the main table go with the interface; this removes the rest.
-    ~NetworkKeeper();
 
     /// Fails if the interface is left without its IPv4 address. Every failure is also logged, and kept in `problems`.
     Result<> refresh();
@@ -53,6 +51,7 @@ private:
     std::uint32_t mark_;
     Watch watch_;
     Timer timer_;
+    Timer second_look_;
 
     bool reported_ = false;
     std::vector<mesh::Interface> interfaces_;

@@ -58,6 +58,7 @@ struct Rule {
     std::uint32_t target = 0;  ///< The table to look up, or the priority to jump to.
     bool ignore_default = false;
     std::optional<Prefix> destination;
+    bool only_marked = false;
 
     friend auto operator<=>(const Rule&, const Rule&) = default;
 };
@@ -87,11 +88,13 @@ Result<> change_rule(Change change, const Rule& rule);
 /// Hears of changes to what `look_at_network` gives.
 class NetworkMonitor {
 public:
+    enum class News : std::uint8_t { none, change, rule_removed };
+
     static Result<NetworkMonitor> open();
 
     [[nodiscard]] int descriptor() const { return socket_.get(); }
-    /// Reads some of the news, and says whether it is worth another look.
-    bool heard_change();
+    /// Reads some of the news, and gives the gravest.
+    News listen();
 
 private:
     Descriptor socket_;
