@@ -79,7 +79,7 @@ def test_a_member_cannot_send_from_anothers_address(lab):
     mesh.start()
     liar.wait_to_reach(victim)
     for forged, target in (victim.address, b.address), (victim.address6, b.address6), ("192.0.2.1", b.address):
-        liar.host.ip(f"address add {forged} dev lo")
+        liar.host.add_address(forged, "lo")
         with Capture(b.host, "shoal0") as delivered, udp_listener(b.host, target) as listener:
             with udp_sender(liar.host, listener, forged) as forger, udp_sender(liar.host, listener) as honest:
                 forger.send(SECRET)

@@ -131,6 +131,10 @@ class Host:
         """Runs `ip` commands such as "route add default via 192.0.2.1"."""
         return self.run("ip", "-batch", "-", input="\n".join(lines) + "\n").stdout
 
+    def add_address(self, address: str, interface: str) -> None:
+        """An IPv6 address can be bound at once only with `nodad`; else it is tentative for a moment."""
+        self.ip(f"address add {address} dev {interface} {'nodad' if ':' in address else ''}")
+
     def nft(self, rules: str) -> None:
         self.run("nft", "-f", "-", input=rules + "\n")
 

@@ -110,15 +110,14 @@ class Segment:
 
     def _configure(self, interface: Interface) -> None:
         self._numbered += 1
-        lines = [f"link set {interface.name} up"]
+        interface.host.ip(f"link set {interface.name} up")
         for subnet in self._subnets:
             address = str(subnet[self._numbered])
-            lines.append(f"address add {address}/{subnet.prefixlen} dev {interface.name}")
+            interface.host.add_address(f"{address}/{subnet.prefixlen}", interface.name)
             if subnet.version == 4:
                 interface.address = address
             else:
                 interface.address6 = address
-        interface.host.ip(*lines)
         self._interfaces[interface.host] = interface
 
 
