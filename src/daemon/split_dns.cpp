@@ -15,11 +15,12 @@ SplitDns::SplitDns(Loop& loop, const Log& log)
 
 void SplitDns::configure(std::optional<os::Resolved::Registration> registration) {
     registration_ = std::move(registration);
+    if (!registration_ && resolved_) return resolved_->withdraw();
     connect();
 }
 
 std::string SplitDns::problem() const {
-    return resolved_ ? resolved_->problem() : "dns.enabled is off in shoal.toml, as it is by default with --dir";
+    return registration_ ? resolved_->problem() : "dns.enabled is off in shoal.toml, as it is by default with --dir";
 }
 
 void SplitDns::connect() {
@@ -36,7 +37,7 @@ void SplitDns::process() {
         watch_.reset();
         retry_.fire_within(bus_retry);
     }
-    if (resolved_->problem() == logged_) return;
+    if (!registration_ || resolved_->problem() == logged_) return;
     logged_ = resolved_->problem();
     log_.info(logged_.empty()
                   ? fmt::format("names under {} are registered with systemd-resolved", registration_->domain)

@@ -72,6 +72,11 @@ public:
         return false;
     }
 
+    void withdraw() {
+        withdrawn_ = true;
+        if (bus_ != nullptr) call("RevertLink", nullptr, [](sd_bus_message*) {});
+    }
+
     int descriptor = -1;
     std::string problem = "systemd-resolved has not answered yet";
 
@@ -83,7 +88,7 @@ private:
         if (sd_bus_message_read(signal, "sss", &name, &before, &now) < 0) return 0;
         Bus& bus = *static_cast<Bus*>(self);
         bus.problem = resolved_absent;
-        if (*now != 0) bus.announce();
+        if (*now != 0 && !bus.withdrawn_) bus.announce();
         return 0;
     }
 
@@ -145,6 +150,7 @@ private:
 
     Registration registration_;
     sd_bus* bus_ = nullptr;
+    bool withdrawn_ = false;
 };
 
 Resolved::Resolved(Registration registration) : bus_(std::make_unique<Bus>(std::move(registration))) {}
@@ -153,6 +159,10 @@ Resolved::~Resolved() = default;
 
 int Resolved::descriptor() const {
     return bus_->descriptor;
+}
+
+void Resolved::withdraw() {
+    bus_->withdraw();
 }
 
 bool Resolved::process() {

@@ -111,6 +111,10 @@ def test_resolved_gets_the_names_whenever_it_starts_and_loses_them_with_the_daem
     start_resolved(alice.host)
     alice.wait_to_reach(bob)
     wait_for(lambda: alice.host.run("ping", "-c1", "bob", check=False).returncode == 0, "bob to answer by name")
+    for enabled, answer in (False, "192.0.2.7"), (True, bob.address):
+        alice.configure(dns={"enabled": enabled})
+        alice.shoal("reload")
+        wait_for(lambda: short(alice, "bob.shoal.internal", **stub) == answer, "resolved to follow the reload")
     alice.kill()
     assert short(alice, "example.org", **stub) == "192.0.2.7"
     wait_for(lambda: short(alice, "bob.shoal.internal", **stub) == "192.0.2.7", "resolved to forget the mesh")

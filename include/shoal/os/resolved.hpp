@@ -26,6 +26,8 @@ public:
     [[nodiscard]] int descriptor() const;
     /// False once the bus has gone: stop watching the descriptor, and make a new object after a while.
     bool process();
+    /// Takes the names back. Keep the object: systemd-resolved asks the bus who the caller is before it obeys.
+    void withdraw();
     /// Why the names are not registered; empty while they are.
     [[nodiscard]] const std::string& problem() const;
 
