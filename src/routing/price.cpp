@@ -16,6 +16,8 @@ constexpr int sharp_loss_percent = 25;
 constexpr int loss_step_percent = 10;
 /// Round trips closer than this differ by scheduling, not by distance.
 constexpr Duration round_trip_noise = 5ms;
+/// Scheduling only ever adds, so a fall is believed sooner. Else a slow first answer would cost a link for good.
+constexpr Duration round_trip_fall = 1ms;
 constexpr Duration latency_unit = 2ms;
 /// Under the bandwidth metric a link of 1 Gbit/s costs 1, and one that declares nothing counts as 100 Mbit/s.
 constexpr double reference_kbit = 1'000'000;
@@ -36,8 +38,8 @@ LinkQuality stepped(LinkQuality quality) {
     return quality;
 }
 
-bool far_above(Duration high, Duration low) {
-    return high > low + low / 2 + round_trip_noise;
+bool far_above(Duration high, Duration low, Duration margin) {
+    return high > low + low / 2 + margin;
 }
 
 /// How long `measured` must last to be advertised; nothing while it is within the dead band.
@@ -46,8 +48,8 @@ std::optional<Duration> patience(const LinkQuality& advertised, const LinkQualit
     const int more_loss = measured.loss_percent - advertised.loss_percent;
     if (more_loss >= sharp_loss_percent) return lasting_when_lossy;
     const bool loss_moved = more_loss >= loss_step_percent * 3 / 2 || more_loss <= -loss_step_percent;
-    const bool round_trip_moved =
-        far_above(measured.round_trip, advertised.round_trip) || far_above(advertised.round_trip, measured.round_trip);
+    const bool round_trip_moved = far_above(measured.round_trip, advertised.round_trip, round_trip_noise) ||
+                                  far_above(advertised.round_trip, measured.round_trip, round_trip_fall);
     if (loss_moved || round_trip_moved) return lasting;
     return std::nullopt;
 }

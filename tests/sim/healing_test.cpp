@@ -291,6 +291,18 @@ TEST(Metrics, JitterCausesNoUpdatesAndALastingChangeDoes) {
     EXPECT_EQ(via(network, 0, 3), 3);
 }
 
+TEST(Metrics, OneSlowFirstRoundTripDoesNotPriceALinkForGood) {
+    Graph graph = chain({0, 0, 0});
+    for (auto& link : graph.links) link.quality = {100us};
+    graph.links.push_back({0, 2, {4ms}});
+    Network network(graph, shoal_routing({}), {}, 1);
+    network.run_for(5s);
+    ASSERT_EQ(via(network, 0, 2), 1);
+    network.connect({0, 2, {100us}});
+    network.run_for(11s);
+    EXPECT_EQ(via(network, 0, 2), 2);
+}
+
 TEST(Metrics, RoundTripLossAndBandwidthReachTheWholeScope) {
     Graph graph = chain({0, 0, 0, 0});
     graph.links.back().quality = {40ms, 20, 5'000};
