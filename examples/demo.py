@@ -27,6 +27,10 @@ def show(member: Member, *arguments: str) -> None:
     print(f"\n{member}$ {' '.join(arguments)}\n{result.stdout}", end="", flush=True)
 
 
+def path(source: Member, target: Member) -> list[str]:
+    return [hop["to"] for hop in source.json("trace", target.name)["hops"]]
+
+
 def demonstrate(lab: Lab) -> None:
     step("Making seven members, with `shoal init`, `request`, `sign` and `join`")
     print(DRAWING)
@@ -46,12 +50,13 @@ def demonstrate(lab: Lab) -> None:
         show(alice, "shoal", "routes")
         show(alice, "shoal", "trace", "bob")
 
-        busy = north if hub.route("gate")["via"] == "north" else south
+        busy = north if "north" in path(alice, bob) else south
         step(f"Silently dropping all that {busy} sends and receives, under a ping every 50 ms")
         cut = time.monotonic()
         for cable in cables[busy]:
             cable.cut()
         pinger.wait_for_answers()
+        assert busy.name not in path(alice, bob), f"the path still runs through {busy}"
         print(f"\nThe mesh healed: the longest wait for an answer was {pinger.longest_gap(cut):.2f} s.")
         show(alice, "shoal", "trace", "bob")
 
