@@ -1,32 +1,11 @@
-"""A kill or a full disk at each step of each command that writes leaves the old state or the new one.
+"""A kill or a full disk at each step of each command that writes leaves the old state or the new one."""
 
-strace lists the system calls by which a command changes its folder, and then fails each in turn.
-"""
-
-import collections
-import re
 import shutil
 
 import pytest
 
+from faults import FAULTS, strace, struck, writing_steps
 from offline import Machine
-
-WRITING_CALLS = "mkdir,mkdirat,chmod,fchmodat,openat,fchmod,write,fsync,rename,renameat,renameat2,unlink,unlinkat"
-FAULTS = {"kill": "signal=KILL", "full disk": "error=ENOSPC"}
-
-
-def strace(log, *options):
-    return ["strace", "--output", log, "--decode-fds", "--trace", WRITING_CALLS, *options]
-
-
-def writing_steps(log, folder):
-    """Each as the name of a call and its number among those of that name."""
-    counts = collections.Counter()
-    for line in log.read_text().splitlines():
-        if call := re.match(r"(\w+)\(", line):
-            counts[call[1]] += 1
-            if str(folder) in line and "O_RDONLY" not in line:
-                yield call[1], counts[call[1]]
 
 
 def state(machine):
@@ -69,10 +48,8 @@ def test_the_old_state_or_the_new_is_left(tmp_path, name, fault):
     old = state(machine)
     if machine.folder.exists():
         shutil.copytree(machine.folder, pristine)
-    # LeakSanitizer cannot run under a tracer.
-    untraced_leaks = ["env", "ASAN_OPTIONS=detect_leaks=0"]
-    machine.shoal(*command, wrapper=untraced_leaks + strace(log))
-    new, steps = state(machine), list(writing_steps(log, machine.folder))
+    machine.shoal(*command, wrapper=strace(log))
+    new, steps = state(machine), writing_steps(log, machine.folder)
     assert new != old and len(steps) >= 6
 
     outcomes = []
@@ -80,10 +57,9 @@ def test_the_old_state_or_the_new_is_left(tmp_path, name, fault):
         shutil.rmtree(machine.folder)
         if pristine.exists():
             shutil.copytree(pristine, machine.folder)
-        injection = strace(log, "--inject", f"{call}:{FAULTS[fault]}:when={number}")
-        result = machine.shoal(*command, status=None, wrapper=untraced_leaks + injection)
+        result = machine.shoal(*command, status=None, wrapper=strace(log, fault, (call, number)))
         step = f"{call} number {number}: {result.stderr}"
-        assert re.search("INJECTED|killed by SIGKILL", log.read_text()), step
+        assert struck(log), step
         assert result.returncode != 1 or "No space left" in result.stderr, step
 
         outcomes.append(state(machine))
