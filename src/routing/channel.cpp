@@ -42,7 +42,10 @@ void Channel::clear_streams() {
 bool Channel::greet(Time now, const Header& header) {
     if (header.sender == peer_) return false;
     const bool retired = std::ranges::find(retired_, header.sender) != retired_.end();
-    if ((retired && now < began_ + straggler_time) || !sessions_.allow(now)) return false;
+    if ((retired && now < began_ + straggler_time) || !sessions_.allow(now)) {
+        ++context_.counters.session_limit;
+        return false;
+    }
 
     // A retired incarnation that keeps talking is the live one: it was a straggler that displaced it.
     if (retired || retired_.size() == max_retired) restart();

@@ -17,9 +17,6 @@ struct Context {
     [[nodiscard]] bool draft() const { return settings.profile == Profile::draft; }
 };
 
-/// The draft profile drops what it has not heard again for this many periods (FSR section 7.3.1).
-inline constexpr int stale_periods = 3;
-
 inline Duration scaled(Duration duration, double factor) {
     return std::chrono::duration_cast<Duration>(duration * factor);
 }

@@ -83,6 +83,7 @@ void Fisheye::handle(Time /*now*/, Neighbour& from, const Lack& lack) {
 
 void Fisheye::forget(Slot slot) {
     audience_.erase(slot);
+    stalled_.erase(slot);
     for (auto& [address, origin] : topology_.origins()) {
         for (Part& part : origin.parts) {
             for (SlotSet* set : {&part.has, &part.left_to_others, &part.wants, &part.gave}) set->erase(slot);
@@ -160,7 +161,7 @@ SlotSet Fisheye::owed_outwards(Time now, Origin& origin, Part& part) {
     return overdue ? further : further - part.left_to_others;
 }
 
-bool Fisheye::pass_on_part(Time now, Origin& origin, Part& part) {
+void Fisheye::pass_on_part(Time now, Origin& origin, Part& part, Round& round) {
     const Position& position = origin.position;
     SlotSet owed = owed_outwards(now, origin, part);
     owed |= part.wants;
@@ -170,15 +171,22 @@ bool Fisheye::pass_on_part(Time now, Origin& origin, Part& part) {
     if (!behind.empty() && reached(now, part.heard + (position.in_scope() ? fresh_time : 0s), origin.review_at))
         owed |= behind;
 
-    if (owed.empty()) return false;
+    if (owed.empty()) return;
 
     const bool fresh = scope_.passes_on(position) && now < part.heard + hold(position, part) + fresh_time;
     owed.for_each([&](Slot slot) {
         Channel& channel = neighbours_.at(slot).channel;
         if (!channel.has_room()) {
-            stalled_ = true;
-            origin.review_at = long_ago;
+            stalled_.insert(slot);
+            origin.stalled = true;
             return;
+        }
+        if (!round.resumed.contains(slot)) {
+            if (!round.in_turn) {
+                origin.review_at = long_ago;
+                return;
+            }
+            round.sent = true;
         }
         const Record record = part.record();
         const bool whole = fresh || part.wants.contains(slot);
@@ -187,23 +195,27 @@ bool Fisheye::pass_on_part(Time now, Origin& origin, Part& part) {
         part.wants.erase(slot);
         part.gave.erase(slot);
     });
-    return true;
 }
 
-bool Fisheye::review(Time now, Origin& origin) {
+void Fisheye::review(Time now, Origin& origin, Round& round) {
     const Time since = origin.position.outside_since;
     origin.review_at = since == never ? never : since + outside_lifetime;
-    bool sent = false;
+    origin.stalled = false;
     for (Part& part : origin.parts) {
-        if (!part.bytes.empty()) sent |= pass_on_part(now, origin, part);
+        if (!part.bytes.empty()) pass_on_part(now, origin, part, round);
     }
-    return sent;
 }
 
 void Fisheye::pass_on(Time now, Time& deadline) {
-    if (!stalled_ && !reached(now, std::max(scan_at_, pace_.next_round()), deadline)) return;
+    // Room in a channel comes with an acknowledgement, which needs no timer.
+    Round round{.in_turn = now >= pace_.next_round()};
+    stalled_.for_each([&](Slot slot) {
+        if (neighbours_.at(slot).channel.has_room()) round.resumed.insert(slot);
+    });
+    if (round.resumed.empty() && !reached(now, std::max(scan_at_, pace_.next_round()), deadline)) return;
     scan_at_ = never;
-    stalled_ = false;
+    stalled_.clear();
+
     SlotSet audience;
     for (const Neighbour& neighbour : neighbours_.all()) {
         if (neighbour.usable() && neighbour.channel.open()) audience.insert(neighbour.slot);
@@ -211,22 +223,21 @@ void Fisheye::pass_on(Time now, Time& deadline) {
     const bool newcomers = !(audience - audience_).empty();
     audience_ = std::move(audience);
 
-    bool sent = review(now, topology_.self());  // First, as nothing else is of use to a neighbour without it.
+    review(now, topology_.self(), round);  // First, as nothing else is of use to a neighbour without it.
     std::vector<Address> expired;
     for (auto& [address, origin] : topology_.origins()) {
-        if (newcomers || origin.review_at <= now) {
+        if (newcomers || origin.stalled || origin.review_at <= now) {
             if (origin.position.outside_since <= now - outside_lifetime) {
                 expired.push_back(address);
                 continue;
             }
-            sent |= review(now, origin);
+            review(now, origin, round);
         }
-        // Room in a channel comes with an acknowledgement, which needs no timer.
-        if (origin.review_at > now) scan_at_ = std::min(scan_at_, origin.review_at);
+        scan_at_ = std::min(scan_at_, origin.review_at);
     }
     for (const Address address : expired) drop(address);
-    if (sent && !stalled_) pace_.spend(now);
-    deadline = std::min(deadline, scan_at_);
+    if (round.sent) pace_.spend(now);
+    deadline = std::min(deadline, std::max(scan_at_, pace_.next_round()));
 }
 
 std::size_t Fisheye::scope_of(const Position& position) const {

@@ -36,14 +36,22 @@ public:
     void broadcast(Time now, std::size_t scope);
 
 private:
+    /// One pass over what is owed.
+    struct Round {
+        /// Neighbours whose channels were full, and now have room. They are served outside the pace, as their
+        /// acknowledgements set one.
+        SlotSet resumed;
+        bool in_turn = false;  ///< The pace lets all others be served.
+        bool sent = false;     ///< To one of those.
+    };
+
     /// Compares a version that a neighbour has shown with the one held. True if the neighbour's is of interest.
     bool compare(Neighbour& from, Address origin, std::uint8_t index, Version version);
     [[nodiscard]] Duration hold(const Position& position, const Part& part) const;
     /// Those to whom it is time to pass the part outwards.
     SlotSet owed_outwards(Time now, Origin& origin, Part& part);
-    /// These two are true if they sent anything.
-    bool pass_on_part(Time now, Origin& origin, Part& part);
-    bool review(Time now, Origin& origin);
+    void pass_on_part(Time now, Origin& origin, Part& part, Round& round);
+    void review(Time now, Origin& origin, Round& round);
     void review_soon(Address origin);
     [[nodiscard]] std::size_t scope_of(const Position& position) const;
 
@@ -59,7 +67,7 @@ private:
     Time originated_ = long_ago;
     SlotSet audience_;  ///< The neighbours to whom records are passed on.
     Time scan_at_ = never;
-    bool stalled_ = false;  ///< Something is owed to a neighbour whose channel was full.
+    SlotSet stalled_;  ///< Those that are owed something, but whose channels were full.
 };
 
 }  // namespace shoal::routing

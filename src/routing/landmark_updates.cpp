@@ -33,7 +33,8 @@ void LandmarkVector::send_requests(Entry& entry) {
         // The source may have been displaced since; the route is then feasible, and only needs choosing.
         const Source* source = entry.source(*heard.claim);
         if (source == nullptr) return touch(entry);
-        request(entry, *entry.blocked, source->sequence + (heard.distance.cost < source->cost ? 0 : 1));
+        const Sequence needed = source->sequence + (heard.distance.cost < source->cost ? 0 : 1);
+        request(entry, *entry.blocked, std::min(needed, max_sequence));
     }
     if (!entry.route.live()) return;
     Sequence wanted{};

@@ -22,8 +22,6 @@ enum class Type : std::uint8_t {
 };
 
 constexpr std::uint8_t links_field = 1;
-/// Leaves room to add to any number that was read.
-constexpr std::uint64_t max_sequence = std::uint64_t{1} << 62U;
 
 std::uint64_t read_at_most(Reader& in, std::uint64_t most) {
     const std::uint64_t value = in.varint();
@@ -36,7 +34,7 @@ std::uint32_t read_count(Reader& in, std::uint32_t most = std::numeric_limits<st
 }
 
 Sequence read_sequence(Reader& in) {
-    return Sequence{read_at_most(in, max_sequence)};
+    return Sequence{read_at_most(in, std::to_underlying(max_sequence))};
 }
 
 std::uint8_t read_part(Reader& in) {
@@ -53,26 +51,28 @@ Reader open_statement(ByteView bytes) {
     return Reader(plausible ? bytes.first(bytes.size() - sizeof(Signature)) : ByteView{});
 }
 
-/// Passes over the fields that a later version has added to a statement.
-void close_statement(Reader& body, Reader& item) {
+/// Passes over the fields that a later version has added to a statement. Gives its bytes, unless one is essential.
+ByteView close_statement(ByteView bytes, Reader& body, Reader& item) {
     while (const auto field = body.field()) {
-        if (field->essential()) body.reject();
+        if (field->essential()) bytes = {};
     }
     if (!body.ok()) item.reject();
+    return bytes;
 }
 
-Claim read_claim(Reader& item, ByteView bytes) {
+LandmarkUpdate read_landmark_update(Reader& item) {
+    const Distance distance = read_distance(item);
+    const ByteView bytes = item.rest();
     Reader in = open_statement(bytes);
     const Claim claim{in.address(), in.u32(), read_count(in), read_count(in), read_count(in), read_sequence(in)};
-    close_statement(in, item);
-    return claim;
+    return {distance, claim, close_statement(bytes, in, item)};
 }
 
-Registration read_registration(Reader& item, ByteView bytes) {
+std::pair<Registration, ByteView> read_registration(Reader& item) {
+    const ByteView bytes = item.rest();
     Reader in = open_statement(bytes);
     const Registration registration{in.address(), in.u32(), read_sequence(in)};
-    close_statement(in, item);
-    return registration;
+    return {registration, close_statement(bytes, in, item)};
 }
 
 /// Nothing for a type that is unknown.
@@ -86,22 +86,18 @@ std::optional<Item> read_item(Type type, Reader& in) {
     case Type::summary: return Summary{in.address(), read_part(in), {read_sequence(in), in.u32()}};
     case Type::record_request: return RecordRequest{in.address(), read_part(in)};
     case Type::lack: return Lack{in.address()};
-    case Type::landmark_update: {
-        const Distance distance = read_distance(in);
-        const ByteView bytes = in.rest();
-        return LandmarkUpdate{distance, read_claim(in, bytes), bytes};
-    }
+    case Type::landmark_update: return read_landmark_update(in);
     case Type::landmark_distance: return LandmarkDistance{Group{in.u16()}, in.empty() ? Distance{} : read_distance(in)};
     case Type::sequence_request: return SequenceRequest{Group{in.u16()}, in.u32(), read_sequence(in)};
     case Type::drifter_update: {
         const Distance distance = read_distance(in);
-        const ByteView bytes = in.rest();
-        return DrifterUpdate{distance, read_registration(in, bytes), bytes};
+        const auto [registration, bytes] = read_registration(in);
+        return DrifterUpdate{distance, registration, bytes};
     }
     case Type::drifter_retraction: return DrifterRetraction{in.address()};
     case Type::drifter_conflict: {
-        const ByteView bytes = in.rest();
-        return DrifterConflict{read_registration(in, bytes), bytes};
+        const auto [registration, bytes] = read_registration(in);
+        return DrifterConflict{registration, bytes};
     }
     default: return std::nullopt;
     }
@@ -154,14 +150,18 @@ std::optional<Message> parse_message(ByteView bytes) {
     while (const auto field = fields.field()) {
         Reader in(field->value);
         if (Type{field->type} == Type::header) {
-            message.header = {in.u32(), in.u32(), read_at_most(in, max_sequence), in.varint(), in.varint()};
-            if (message.header->sender == 0) in.reject();
-        } else if (const auto item = read_item(Type{field->type}, in)) {
-            message.items.push_back(*item);
-        } else if (field->essential()) {
-            in.reject();
+            message.header = {in.u32(), in.u32(), read_at_most(in, std::to_underlying(max_sequence)), in.varint(),
+                              in.varint()};
+            if (!in.ok() || message.header->sender == 0) return std::nullopt;
+            continue;
         }
-        if (!in.ok()) return std::nullopt;
+        if (field->essential()) return std::nullopt;
+        const auto item = read_item(Type{field->type}, in);
+        if (!in.ok()) {
+            ++message.unreadable;
+        } else if (item) {
+            message.items.push_back(*item);
+        }
     }
     if (!fields.ok()) return std::nullopt;
     return message;

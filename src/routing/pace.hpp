@@ -5,7 +5,7 @@
 
 namespace shoal::routing {
 
-/// A token bucket that is charged only for the rounds in which something was sent.
+/// A token bucket that is charged only for the rounds in which a table had something to tell.
 class Pace {
 public:
     /// `slower` lengthens the gap between rounds, and the credit then lasts for that many times fewer.

@@ -95,6 +95,7 @@ void Router::Parts::deliver(Time now, Neighbour& from, const Message& message) {
     const auto offer = [&](auto& table, const auto& item) {
         if constexpr (requires { table.handle(now, from, item); }) table.handle(now, from, item);
     };
+    context.counters.malformed += message.unreadable;
     for (const Item& any : message.items) {
         std::visit(
             [&](const auto& item) {
@@ -197,7 +198,6 @@ Router::Router(Address self, const Settings& settings, Host& host, Random& rando
 }
 
 Router::Router(Router&&) noexcept = default;
-Router& Router::operator=(Router&&) noexcept = default;
 Router::~Router() = default;
 
 void Router::link_up(Time now, Address neighbour, const LinkQuality& quality) {
@@ -233,7 +233,10 @@ bool Router::handle_message(Time now, Address neighbour, ByteView message) {
         return false;
     }
     Neighbour* from = parts.neighbours.find(neighbour);
-    if (from == nullptr) return true;  // It will be sent again, by when the link may be up at this end too.
+    if (from == nullptr) {
+        ++parts.context.counters.not_a_neighbour;  // It will be sent again, by when the link may be up here too.
+        return true;
+    }
     from->heard = now;
     parts.wake(now);
 

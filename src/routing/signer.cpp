@@ -21,6 +21,10 @@ Bytes Signer::sign(Statement kind, Bytes body) {
 }
 
 bool Signer::check(Neighbour& from, Statement kind, Address signer, ByteView statement) {
+    if (statement.empty()) {
+        ++context_.counters.malformed;
+        return false;
+    }
     Reader in(statement);
     const ByteView body = in.bytes(statement.size() - sizeof(Signature));
     const auto verdict = context_.host.verify(signer, signed_text(kind, body), in.array<sizeof(Signature)>());
@@ -40,6 +44,8 @@ void Signer::note_missed(Neighbour& from, Address signer) {
 }
 
 void Signer::overtaken(Time now, Sequence sequence) {
+    // Only a thief of the key signs such a number. To follow it would leave none to go on with.
+    if (std::to_underlying(sequence) > std::to_underlying(max_sequence) / 2) return;
     overtaken_by_ = std::max(overtaken_by_, sequence);
     if (jump_at_ != never) return;
     if (now - last_overtaken_ > calm) jumps_ = 0;

@@ -56,6 +56,7 @@ struct Origin {
     std::vector<Edge> edges;  ///< In order of address.
     Position position;
     bool edges_stale = false;
+    bool stalled = false;       ///< Something of it is owed to a neighbour whose channel was full.
     Time review_at = long_ago;  ///< No neighbour is owed anything of it before then, unless something changes.
 
     /// Both ends list the link.

@@ -53,7 +53,8 @@ public:
         if (sequence_ == routing::Sequence{}) news.add(port_, Writer().blob({}));
         // The clock stands in for a sequence number that survives a restart.
         sequence_ = std::max(sequence_ + 1, routing::Sequence(port_.now().time_since_epoch() / 1ms));
-        parts_ = std::max(parts_, links.size() / routing::links_per_part + 1);
+        // As in the router, the links beyond the last part are not listed.
+        parts_ = std::clamp(links.size() / routing::links_per_part + 1, parts_, routing::max_parts);
         for (std::size_t part = 0; part < parts_; ++part) {
             const auto rest = std::span(links).subspan(std::min(links.size(), part * routing::links_per_part));
             const Bytes fields = routing::link_fields(rest.first(std::min(rest.size(), routing::links_per_part)));

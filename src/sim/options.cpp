@@ -4,7 +4,6 @@
 #include <cmath>
 #include <cstdio>
 
-#include "periodic.hpp"
 #include "shoal/base/text.hpp"
 #include "shoal/sim/protocols.hpp"
 
@@ -72,7 +71,7 @@ routing::Settings draft_settings(const Options& options) {
     const unsigned usual_horizon = options.protocol == "lanmar" ? routing::Settings().horizon : 0;
     auto settings = routing::Settings::draft(static_cast<std::uint8_t>(options.horizon.value_or(usual_horizon)));
     const Duration period = from_seconds(options.period);
-    settings.neighbour_timeout = periods_to_live * period;
+    settings.neighbour_timeout = routing::stale_periods * period;
     settings.election_wait = 2 * period;
     if (options.protocol == "gsr") {
         settings.scopes = {{.period = period}};
@@ -125,6 +124,8 @@ Result<Scenario> make_scenario(const Options& options) {
         .flap = from_seconds(options.flap),
     };
     if (options.world == "waypoint" || options.world == "groups") {
+        if (options.flap > 0)
+            return fail("--flap needs a world that stands still; in this one movement makes the links");
         scenario.mobility = {.side = side_of(options),
                              .range = options.range,
                              .speed = options.speed,

@@ -6,9 +6,6 @@
 
 namespace shoal::sim {
 
-/// A neighbour or an entry that has not been heard for this many periods is dropped.
-inline constexpr int periods_to_live = 3;
-
 /// A timer that fires once a period, at a random phase.
 class Metronome {
 public:
@@ -21,7 +18,7 @@ public:
         return true;
     }
     [[nodiscard]] Time next() const { return next_; }
-    [[nodiscard]] bool stale(Time now, Time heard) const { return now - heard > periods_to_live * period_; }
+    [[nodiscard]] bool stale(Time now, Time heard) const { return now - heard > routing::stale_periods * period_; }
 
 private:
     Duration period_;

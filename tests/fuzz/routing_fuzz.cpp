@@ -77,7 +77,7 @@ private:
     void suspect(Address /*neighbour*/) override {}
     void send(Address neighbour, ByteView bytes) override {
         const auto message = parse_message(bytes);
-        require(message && (neighbour == everyone || links_.contains(neighbour)));
+        require(message && message->unreadable == 0 && (neighbour == everyone || links_.contains(neighbour)));
         if (!message->header) return;
         Header& header = links_[neighbour];
         if (message->header->sender != header.receiver) header = {header.sender, message->header->sender};

@@ -55,7 +55,9 @@ public:
     void send(Address neighbour, ByteView message) override {
         EXPECT_LE(message.size(), max_message);
         sent.push_back(to_bytes(message));
-        const Header told = parse_message(message).value().header.value();
+        const Message parsed = parse_message(message).value();
+        EXPECT_EQ(parsed.unreadable, 0);
+        const Header told = parsed.header.value();
         incarnations[neighbour] = told.sender;
         if (neighbour != peer) return;
         if (told.sender != header.receiver) header = {.sender = header.sender, .receiver = told.sender};
@@ -82,6 +84,19 @@ public:
         EXPECT_TRUE(router.handle_message(now, peer, compose(items)));
         run_for(10ms);
     }
+    /// A second neighbour, `third`, which never acknowledges anything.
+    void link_to_third() {
+        router.link_up(now, third, {});
+        run_for(10ms);
+    }
+    void say_as_third(const std::vector<Item>& items) {
+        Writer out;
+        write(out, Header{.sender = 5, .receiver = incarnations[third], .number = ++said_by_third});
+        for (const Item& item : items) write(out, item);
+        router.handle_message(now, third, out.view());
+        run_for(5ms);
+    }
+
     void say_record(const Bytes& record) { say({parse_record(record).value()}); }
     void say_claim(Address signer, const Claim& claim, std::uint32_t cost = 0) {
         say({LandmarkUpdate{{Cost{cost}, 0}, claim, signed_by(signer, Statement::claim, claim_body(claim))}});
@@ -109,6 +124,7 @@ public:
     Header header{.sender = 7};
     std::map<Address, std::uint32_t> incarnations;  ///< The router's, on each link.
     bool acknowledges = true;
+    std::uint64_t said_by_third = 0;
     std::vector<Bytes> sent;
     int signed_count = 0;
     int verified = 0;

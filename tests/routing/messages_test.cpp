@@ -78,8 +78,9 @@ TEST(FrozenSamples, Drifters) {
 TEST(Messages, UnknownItemsAndFieldsAreSkippedUnlessEssential) {
     EXPECT_EQ(parse_message(unhex("7f 02 ffff  04 06 00020001 ffff")).value().items.size(), 1);
     EXPECT_FALSE(parse_message(unhex("ff 02 ffff  04 04 00020001")));
-    EXPECT_TRUE(parse_message(unhex("0a 4c 00020001 0000002a 08 7f01ff" + any_signature)));
-    EXPECT_FALSE(parse_message(unhex("0a 4c 00020001 0000002a 08 ff01ff" + any_signature)));
+    only_item<DrifterConflict>(unhex("0a 4c 00020001 0000002a 08 7f01ff" + any_signature));
+    const Bytes essential = unhex("0a 4c 00020001 0000002a 08 ff01ff" + any_signature);
+    EXPECT_TRUE(std::get<DrifterConflict>(parse_message(essential).value().items.at(0)).bytes.empty());
 }
 
 TEST(Messages, ARecordWithAnUnknownFieldIsUsedAndPassedOnWhole) {
@@ -103,14 +104,15 @@ TEST(Messages, ARecordWithAFreeLinkOrALinkToItselfIsRefusedAlone) {
     }
 }
 
-TEST(Messages, OneCutShortInsideAFieldIsMalformed) {
+TEST(Messages, OneCutShortIsMalformedAndAnItemCutShortIsUnreadable) {
     const Bytes sample = unhex("05 4e 09 04 00020001 0000002a 01 06 07 08" + any_signature);
     for (std::size_t size = 1; size < sample.size(); ++size) {
         Bytes cut(sample.begin(), sample.begin() + static_cast<std::ptrdiff_t>(size));
         EXPECT_FALSE(parse_message(cut)) << size;
         if (size < 2) continue;
         cut[1] = static_cast<std::uint8_t>(size - 2);
-        EXPECT_FALSE(parse_message(cut)) << size;
+        const Message message = parse_message(cut).value();
+        EXPECT_TRUE(message.items.empty() && message.unreadable == 1) << size;
     }
 }
 

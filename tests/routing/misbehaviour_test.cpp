@@ -132,17 +132,56 @@ TEST(Misbehaviour, CannotGrowMemoryWithoutBound) {
 TEST(Misbehaviour, CannotFillTheQueueToAnAccompliceThatNeverAnswers) {
     Bench bench;
     bench.say_claim(foreigner, {foreigner, 1});
-    bench.router.link_up(bench.now, third, {});
-    bench.run_for(10ms);
+    bench.link_to_third();
     for (std::uint64_t number = 1; number < 30'000; ++number) {
-        Writer message;
-        write(message, Header{.sender = 5, .receiver = bench.incarnations[third], .number = number});
-        write(message, SequenceRequest{foreigner.group, 1, Sequence{number}});
-        bench.router.handle_message(bench.now, third, message.view());
-        bench.run_for(5ms);
+        bench.say_as_third({SequenceRequest{foreigner.group, 1, Sequence{number}}});
         bench.sent.clear();
     }
     EXPECT_EQ(bench.router.counters().backlog_full, 1);
+}
+
+TEST(Misbehaviour, CannotMakeAMemberAskForANumberThatItsNeighboursRefuse) {
+    Bench bench;
+    const Claim claim{.landmark = foreigner, .sequence = Sequence{huge}};
+    const Bytes bytes = signed_by(foreigner, Statement::claim, claim_body(claim));
+    bench.link_to_third();
+    bench.say_as_third({LandmarkUpdate{{Cost{0}, 0}, claim, bytes}});
+    bench.say_claim(foreigner, claim, 9);
+    bench.say_as_third({LandmarkDistance{foreigner.group, {}}});
+    bench.run_for(1s);
+    EXPECT_EQ(bench.last<SequenceRequest>().value().at_least, Sequence{huge});
+}
+
+TEST(Misbehaviour, NotEvenAStolenKeyMakesAMemberSignANumberThatNobodyCanRead) {
+    Bench bench;
+    const int signed_before = bench.signed_count;
+    bench.say_record(record_by(us, us, huge, {}));
+    bench.say({RecordRequest{us, 0}});
+    EXPECT_EQ(bench.signed_count, signed_before);
+    EXPECT_EQ(bench.last<Record>().value().version.sequence, Sequence{1});
+}
+
+TEST(Misbehaviour, CannotTurnOffThePaceTowardsOthersByNeverAcknowledging) {
+    Bench bench;
+    bench.link_to_third();
+    bench.say_record(record_by(peer, peer, 1, {us}));
+    std::uint64_t sequence = 0;
+    const auto records_passed_on_in_a_minute = [&] {
+        int count = 0;
+        for (const Time end = bench.now + 1min; bench.now < end; bench.run_for(45ms)) {
+            const Bytes record = record_by(third, third, ++sequence, {us});
+            bench.say_as_third({parse_record(record).value(), RecordRequest{us, 0}});
+            bench.say({});
+            const auto last = bench.last<Record>();
+            count += last && last->origin == third ? 1 : 0;
+            bench.sent.clear();
+        }
+        return count;
+    };
+    records_passed_on_in_a_minute();
+    const int once_busy = records_passed_on_in_a_minute();
+    EXPECT_GT(once_busy, 60);
+    EXPECT_LE(once_busy, 121);
 }
 
 TEST(Limits, NeighboursBeyondTheCapAreCountedAndIgnored) {

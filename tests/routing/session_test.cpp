@@ -60,6 +60,35 @@ TEST(Session, ALiveIncarnationThatAStragglerDisplacedIsTakenBack) {
     EXPECT_EQ(bench.router.landmark(foreigner.group), foreigner);
 }
 
+TEST(Session, AnItemThatCannotBeReadHoldsUpNeitherItsMessageNorTheNext) {
+    Bench bench;
+    const Bytes record = record_by(peer, peer, 1, {us});
+    const Bytes message = Writer().bytes(bench.compose({parse_record(record).value()})).field(7, Bytes(2)).take();
+    bench.router.handle_message(bench.now, peer, message);
+    bench.say_claim(foreigner, {foreigner, 1});
+    EXPECT_TRUE(bench.router.lookup(peer, false));
+    EXPECT_EQ(bench.router.landmark(foreigner.group), foreigner);
+    EXPECT_EQ(bench.router.counters().malformed, 1);
+}
+
+TEST(Session, AStatementThatNeedsALaterVersionEndsTheOneThatItReplaces) {
+    Bench bench;
+    const Claim claim{foreigner, 1};
+    const Registration registration{third, 1};
+    bench.say_claim(foreigner, claim);
+    bench.say_registration(third, registration);
+    const auto later = [](const Bytes& body) { return Writer().bytes(body).field(0xff, Bytes(1)).take(); };
+    const Bytes later_claim = signed_by(foreigner, Statement::claim, later(claim_body(claim)));
+    const Bytes later_registration = signed_by(third, Statement::registration, later(registration_body(registration)));
+    bench.say({LandmarkUpdate{{Cost{1}, 1}, claim, later_claim},
+               DrifterUpdate{{Cost{1}, 1}, registration, later_registration}});
+    bench.say({LandmarkDistance{foreigner.group, {Cost{2}, 2}}});
+    EXPECT_FALSE(bench.router.landmark(foreigner.group));
+    EXPECT_FALSE(bench.router.lookup(third, true));
+    bench.say_claim(foreigner, claim);
+    EXPECT_EQ(bench.router.landmark(foreigner.group), foreigner);
+}
+
 TEST(Session, AMissOnADriftersPathRetractsIt) {
     Bench bench;
     bench.router.drifter_missed(bench.now, foreigner, peer);

@@ -1,6 +1,7 @@
 // The simulator itself: topology files, worlds, the channel, the measures and the protocols for comparison.
 #include <nlohmann/json.hpp>
 
+#include "shoal/routing/messages.hpp"
 #include "shoal/sim/output.hpp"
 #include "sim/mesh_fixture.hpp"
 #include "support/shared.hpp"
@@ -105,6 +106,11 @@ TEST(Simulator, CommunityNetworksDeliverEveryPairWithLittleStretch) {
     }
 }
 
+TEST(Simulator, RefusesToFlapALinkInAMovingWorld) {
+    EXPECT_TRUE(make_scenario({.world = "grid", .flap = 1}));
+    EXPECT_TRUE(make_scenario({.world = "waypoint", .flap = 1}).error().message.contains("--flap"));
+}
+
 TEST(Worlds, GroupsMoveTogetherAndNodesKeepTheirSpeed) {
     const Graph graph = hub(19, 2);
     Mobility alone(graph, {.speed = 10}, 1);
@@ -179,6 +185,20 @@ TEST_P(Comparison, DeliversEverythingOnAStillGridAndAgainAfterNodesHaveRestarted
 
 INSTANTIATE_TEST_SUITE_P(Protocols, Comparison,
                          testing::Values("shoal", "fsr", "gsr", "lanmar", "flooding", "dsdv", "on-demand", "hsr"));
+
+TEST(Flooding, AHubListsNoMoreLinksThanARecordHolds) {
+    constexpr NodeId listed = routing::links_per_part * routing::max_parts;
+    // The leaves are only there to be named, so they get an agent that costs nothing.
+    const Protocol hub_alone = [](Port port) { return (port.node() == 0 ? flooding() : on_demand(1s))(port); };
+    const Network network(hub(listed + 1, 1), hub_alone, {}, 1);
+    Agent& centre = *network.agent(0);
+    for (NodeId leaf = 1; leaf <= listed + 1; ++leaf) centre.link_up(leaf, {});
+    centre.timeout();
+    Packet to_the_last_listed{.destination = listed};
+    Packet to_the_next{.destination = listed + 1};
+    EXPECT_EQ(centre.next_hop(to_the_last_listed), listed);
+    EXPECT_FALSE(centre.next_hop(to_the_next));
+}
 
 TEST(OnDemand, IsSilentWithoutTrafficAndHoldsThePacketWhileItSearches) {
     Network network(chain({0, 0, 0, 0}), on_demand(3s), {}, 1);

@@ -18,6 +18,8 @@ enum class Sequence : std::uint64_t {};
 /// Two thousand of the dearest links still add up to less than `unreachable`.
 inline constexpr Cost max_link_cost{1U << 20U};
 inline constexpr Cost unreachable{std::numeric_limits<std::int32_t>::max()};
+/// Leaves room to add to any number that was read. A sum must not be sent without being checked against it again.
+inline constexpr Sequence max_sequence{std::uint64_t{1} << 62U};
 /// No path is this long, so a route that counts up to it is a loop.
 inline constexpr std::uint32_t max_hops = 1024;
 /// Small parts keep down what one change at a hub resends.
@@ -110,7 +112,7 @@ struct Claim {
 struct LandmarkUpdate {
     Distance distance;
     Claim claim;
-    ByteView bytes;  ///< The signed claim.
+    ByteView bytes;  ///< The signed claim. Like a registration's, these are empty if it needs a later version.
 };
 
 /// A new distance to the claim that the sender last gave for this group; an infinite one retracts it.
@@ -153,6 +155,8 @@ using Item = std::variant<Record, Summary, RecordRequest, Lack, LandmarkUpdate, 
 struct Message {
     std::optional<Header> header;
     std::vector<Item> items;
+    /// Items that could not be read. To refuse the message for them would stop the stream, which repeats it for good.
+    std::size_t unreadable = 0;
 };
 
 std::optional<Message> parse_message(ByteView bytes);

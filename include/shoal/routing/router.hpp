@@ -56,6 +56,8 @@ struct KnownLink {
 /// What was refused or repeated, by reason.
 struct Counters {
     std::uint64_t malformed = 0;
+    std::uint64_t not_a_neighbour = 0;
+    std::uint64_t session_limit = 0;
     std::uint64_t bad_signatures = 0;
     std::uint64_t unknown_signers = 0;
     std::uint64_t retransmissions = 0;
@@ -88,7 +90,6 @@ class Router {
 public:
     Router(Address self, const Settings& settings, Host& host, Random& random, Time now);
     Router(Router&&) noexcept;
-    Router& operator=(Router&&) noexcept;
     ~Router();
 
     /// One end may see a link go down and up while the other notices nothing.

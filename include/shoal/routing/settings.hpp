@@ -15,6 +15,9 @@ enum class Profile : std::uint8_t {
     draft,  ///< Broadcasts on the drafts' timers, and notices a dead link by its silence.
 };
 
+/// The draft profile drops what it has not heard again for this many periods (FSR section 7.3.1).
+inline constexpr int stale_periods = 3;
+
 /// A ring of the fisheye in the draft profile.
 struct Scope {
     std::uint8_t radius = 0;  ///< In hops. The last scope reaches to the horizon whatever this says.
