@@ -4,6 +4,30 @@
 #include <memory>
 
 namespace shoal::os::netlink {
+namespace {
+
+/// An acknowledgement and the end of a dump both begin with an error code. libmnl alone would ignore a dump's.
+int take_verdict(const nlmsghdr* message, void* /*receiver*/) {
+    int code = 0;
+    if (mnl_nlmsg_get_payload_len(message) >= sizeof code) {
+        std::memcpy(&code, mnl_nlmsg_get_payload(message), sizeof code);
+    }
+    if (code >= 0) return MNL_CB_STOP;
+    errno = -code;
+    return MNL_CB_ERROR;
+}
+
+}  // namespace
+
+ssize_t receive(int socket, Bytes& buffer) {
+    // The kernel fills a dump's datagrams up to the size that it sees offered, and its documentation advises this one.
+    constexpr std::size_t usual_size = 32768;
+    buffer.resize(std::max(buffer.size(), usual_size));
+    const ssize_t size = recv(socket, buffer.data(), buffer.size(), MSG_PEEK | MSG_TRUNC);
+    if (size < 0) return size;
+    buffer.resize(std::max(buffer.size(), static_cast<std::size_t>(size)));
+    return recv(socket, buffer.data(), buffer.size(), 0);
+}
 
 int Request::send(std::function<void(const nlmsghdr&)> each) {
     // A socket for each request: nothing that an interrupted dump left behind can be taken for the next answer.
@@ -15,11 +39,14 @@ int Request::send(std::function<void(const nlmsghdr&)> each) {
         if (const auto& call = *static_cast<decltype(each)*>(receiver)) call(*message);
         return MNL_CB_OK;
     };
-    alignas(nlmsghdr) Buffer buffer;
+    std::array<mnl_cb_t, NLMSG_DONE + 1> endings{};
+    endings[NLMSG_ERROR] = endings[NLMSG_DONE] = take_verdict;
+    Bytes buffer;
     for (int state = MNL_CB_OK; state != MNL_CB_STOP;) {
-        const ssize_t size = mnl_socket_recvfrom(socket.get(), buffer.data(), buffer.size());
+        const ssize_t size = receive(mnl_socket_get_fd(socket.get()), buffer);
         if (size < 0) return errno;
-        state = mnl_cb_run(buffer.data(), static_cast<std::size_t>(size), 0, 0, deliver, &each);
+        state = mnl_cb_run2(buffer.data(), static_cast<std::size_t>(size), 0, 0, deliver, &each, endings.data(),
+                            endings.size());
         if (state == MNL_CB_ERROR) return errno;
     }
     return 0;

@@ -15,8 +15,8 @@ namespace shoal::os::netlink {
 /// Marks the routes and rules that are ours. No routing daemon has this number: see /etc/iproute2/rt_protos.
 inline constexpr std::uint8_t our_protocol = 146;
 
-/// The size that the kernel's documentation advises, so that no message of a dump is cut.
-using Buffer = std::array<char, 32768>;
+/// recv(2) of one whole datagram, for which the buffer grows.
+ssize_t receive(int socket, Bytes& buffer);
 
 class Request {
 public:
@@ -49,7 +49,9 @@ private:
 class Attributes {
 public:
     Attributes(const nlmsghdr& message, std::size_t header_size);
+    explicit Attributes(ByteView payload);
 
+    [[nodiscard]] ByteView bytes(std::size_t type) const { return found_[type]; }
     [[nodiscard]] Attributes nested(std::size_t type) const { return Attributes(found_[type]); }
     [[nodiscard]] bool has(std::size_t type) const { return !found_[type].empty(); }
     [[nodiscard]] std::string text(std::size_t type) const;
@@ -62,8 +64,6 @@ public:
     }
 
 private:
-    explicit Attributes(ByteView payload);
-
     std::array<ByteView, 32> found_;  ///< Every type that is read is below this.
 };
 

@@ -57,6 +57,24 @@ bool route_matters(const rtmsg& header) {
            (is_default || header.rtm_protocol == netlink::our_protocol);
 }
 
+/// RTA_VIA gives a gateway of the other family, after two bytes that name it.
+Ip gateway_of(const Attributes& hop, int family) {
+    const ByteView via = hop.bytes(RTA_VIA);
+    return via.size() == 2 + 4 || via.size() == 2 + 16 ? Ip::from(via.subspan(2)) : hop.ip(RTA_GATEWAY, family);
+}
+
+void read_default_route(const Attributes& route, int family, Network& network) {
+    const std::uint32_t metric = route.get(RTA_PRIORITY);
+    ByteView hops = route.bytes(RTA_MULTIPATH);
+    if (hops.empty()) network.default_routes.push_back({route.get(RTA_OIF), gateway_of(route, family), metric});
+    for (rtnexthop hop{}; hops.size() >= sizeof hop; hops = hops.subspan(hop.rtnh_len)) {
+        std::memcpy(&hop, hops.data(), sizeof hop);
+        if (hop.rtnh_len < sizeof hop || hop.rtnh_len > hops.size()) return;
+        const Ip gateway = gateway_of(Attributes(hops.first(hop.rtnh_len).subspan(sizeof hop)), family);
+        network.default_routes.push_back({static_cast<std::uint32_t>(hop.rtnh_ifindex), gateway, metric});
+    }
+}
+
 void read_route(const nlmsghdr& message, Network& network) {
     const auto& header = header_of<rtmsg>(message);
     if (!route_matters(header)) return;
@@ -66,8 +84,7 @@ void read_route(const nlmsghdr& message, Network& network) {
                                   .table = attributes.get(RTA_TABLE),
                                   .interface = header.rtm_type == RTN_THROW ? 0 : attributes.get(RTA_OIF)});
     } else {
-        network.default_routes.push_back(
-            {attributes.get(RTA_OIF), attributes.ip(RTA_GATEWAY, header.rtm_family), attributes.get(RTA_PRIORITY)});
+        read_default_route(attributes, header.rtm_family, network);
     }
 }
 
@@ -99,7 +116,10 @@ void read_rule(const nlmsghdr& message, Network& network) {
 
 template <typename Header>
 int dump(std::uint16_t type, Network& network, void (*read)(const nlmsghdr&, Network&)) {
-    return netlink::Request(type, NLM_F_DUMP, Header{}).send([&](const nlmsghdr& message) { read(message, network); });
+    netlink::Request request(type, NLM_F_DUMP, Header{});
+    // Only when it is given a filter does the kernel make room for the largest interface (rtnl_calcit).
+    if (type == RTM_GETLINK) request.put(IFLA_EXT_MASK, std::uint32_t{RTEXT_FILTER_SKIP_STATS});
+    return request.send([&](const nlmsghdr& message) { read(message, network); });
 }
 
 int dump_all(Network& network) {
@@ -147,10 +167,10 @@ Result<NetworkMonitor> NetworkMonitor::open() {
 }
 
 NetworkMonitor::News NetworkMonitor::listen() {
-    alignas(nlmsghdr) netlink::Buffer buffer;
+    Bytes buffer;
     News news = News::none;
     for (int read = 0; read < monitor_reads; ++read) {
-        const ssize_t size = recv(descriptor(), buffer.data(), buffer.size(), 0);
+        const ssize_t size = netlink::receive(descriptor(), buffer);
         // ENOBUFS says that news was lost, which may have been the gravest.
         if (size < 0) return errno == ENOBUFS ? News::rule_removed : news;
         mnl_cb_run(buffer.data(), static_cast<std::size_t>(size), 0, 0, note_change, &news);

@@ -190,11 +190,8 @@ void UdpSender::recover(Train train, int error) {
     }
     if (error == EAGAIN && control_) error = send_from_reserve(train);
 
-    if (train.count > 1 && error == EIO) {
-        // The device cannot checksum, or IPsec is in the way.
-        offload_ = false;
-        resend_plainly(train);
-    } else if (train.count > 1 && (error == EINVAL || error == EMSGSIZE)) {
+    // EIO says that this route's device cannot checksum, or that IPsec is in the way. The others, that it is narrow.
+    if (train.count > 1 && (error == EIO || error == EINVAL || error == EMSGSIZE)) {
         if (plain_paths_.size() == max_plain_paths) plain_paths_.erase(plain_paths_.begin());
         if (segments_to(path)) plain_paths_.push_back({path, now_ + plain_period});
         resend_plainly(train);

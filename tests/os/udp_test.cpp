@@ -134,16 +134,16 @@ TEST_F(Udp, DscpAndEcnCrossInBothFamilies) {
     deliver();
 }
 
-TEST_F(Udp, EioEndsSegmentingAndLosesNothing) {
+TEST_F(Udp, ARefusalOfEverySegmentedSendLosesNothing) {
     refuse_ = [](const msghdr& message) { return size_of(message) > 1000 ? EIO : 0; };
     add(to("127.0.0.1"), 70, 1000);
     add(to("::1"), 3, 1000);
     deliver();
-    EXPECT_FALSE(sender_->offload());
+    EXPECT_EQ(message_sizes_, Sizes(73, 1000));
     EXPECT_EQ(sender_->counters().datagrams, 73U);
 }
 
-TEST_F(Udp, EinvalAndEmsgsizeEndSegmentingForThatPathOnlyAndForAWhile) {
+TEST_F(Udp, EioEinvalAndEmsgsizeEndSegmentingForThatPathOnlyAndForAWhile) {
     Time now;
     const auto exchange = [&] {
         add(to("127.0.0.1"), 3, 1000);
@@ -151,7 +151,7 @@ TEST_F(Udp, EinvalAndEmsgsizeEndSegmentingForThatPathOnlyAndForAWhile) {
         deliver(now);
         return message_sizes_;
     };
-    for (const int error : {EINVAL, EMSGSIZE}) {
+    for (const int error : {EIO, EINVAL, EMSGSIZE}) {
         refuse_ = [&](const msghdr& message) { return size_of(message) == 3000 ? error : 0; };
         EXPECT_EQ(exchange(), (Sizes{1000, 1000, 1000, 2000}));
         refuse_ = [](const msghdr&) { return 0; };

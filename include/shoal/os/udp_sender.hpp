@@ -39,7 +39,6 @@ public:
     ~UdpSender();
 
     void set_offload(bool offload) { offload_ = offload; }
-    [[nodiscard]] bool offload() const { return offload_; }
 
     /// Each goes alone, and may use a reserve of the socket's buffer that data cannot fill.
     void send_control(Time now, std::span<const Datagram> datagrams);
