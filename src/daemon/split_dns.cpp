@@ -3,20 +3,18 @@
 namespace shoal::daemon {
 namespace {
 
-/// A machine without a bus pays one failed connection for each of these.
+/// A machine without a bus pays one failed connection for each of these, and one whose resolved refuses a few calls.
 constexpr Duration bus_retry = 10s;
 
 }  // namespace
 
-SplitDns::SplitDns(Loop& loop, const Log& log)
-    : loop_(loop), log_(log), retry_(loop, [this] {
-          if (!watch_) connect();
-      }) {}
+SplitDns::SplitDns(Loop& loop, const Log& log) : loop_(loop), log_(log), retry_(loop, [this] { retry(); }) {}
 
 void SplitDns::configure(std::optional<os::Resolved::Registration> registration) {
     registration_ = std::move(registration);
-    if (!registration_ && resolved_) return resolved_->withdraw();
-    connect();
+    if (registration_ || !watch_) return connect();
+    resolved_->withdraw();
+    process();
 }
 
 std::string SplitDns::problem() const {
@@ -28,15 +26,21 @@ void SplitDns::connect() {
     resolved_.reset();
     if (!registration_) return;
     resolved_.emplace(*registration_);
-    if (resolved_->descriptor() >= 0) watch_.emplace(loop_, resolved_->descriptor(), [this] { process(); });
+    const auto ready = [this] { process(); };
+    if (resolved_->descriptor() >= 0) watch_.emplace(loop_, resolved_->descriptor(), ready, ready);
+    process();
+}
+
+void SplitDns::retry() {
+    if (!watch_) return connect();
+    resolved_->retry();
     process();
 }
 
 void SplitDns::process() {
-    if (!watch_ || !resolved_->process()) {
-        watch_.reset();
-        retry_.fire_within(bus_retry);
-    }
+    if (watch_ && !resolved_->process()) watch_.reset();
+    if (watch_ && resolved_->must_write()) watch_->await_writable();
+    if (!watch_ || resolved_->unsettled()) retry_.fire_within(bus_retry);
     if (!registration_ || resolved_->problem() == logged_) return;
     logged_ = resolved_->problem();
     log_.info(logged_.empty()

@@ -20,6 +20,7 @@ public:
 
 private:
     void connect();
+    void retry();
     void process();
 
     Loop& loop_;

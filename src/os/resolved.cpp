@@ -2,10 +2,12 @@
 #include "shoal/os/resolved.hpp"
 
 #include <fmt/core.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <systemd/sd-bus.h>
 
 #include <cstdlib>
+#include <sstream>
 
 #include "shoal/base/text.hpp"
 #include "shoal/os/files.hpp"
@@ -36,11 +38,28 @@ std::vector<std::string> reverse_zones(const Prefix& network) {
 }
 
 /// From another network namespace, our interface's index would name one of the host's, and take over its DNS. The
-/// kernel lists only the Unix sockets that were made in our own.
+/// kernel lists only the Unix sockets that were made in our own. Those include the bus's end of any connection from
+/// here, under the same path, so only one that listens counts.
 bool bus_is_in_another_namespace() {
     if (std::getenv("DBUS_SYSTEM_BUS_ADDRESS") != nullptr) return false;
     const auto sockets = read_file("/proc/self/net/unix");
-    return sockets && *sockets && !as_text(**sockets).contains("/dbus/system_bus_socket");
+    if (!sockets || !*sockets) return false;
+    constexpr std::string_view listening = " 00010000 0001 ";  // The columns Flags and Type: see proc_net(5).
+    std::istringstream rows{std::string(as_text(**sockets))};
+    for (std::string row; std::getline(rows, row);) {
+        if (row.contains(listening) && row.ends_with("/dbus/system_bus_socket")) return false;
+    }
+    return true;
+}
+
+/// Empty if the call succeeded.
+std::string problem_in(sd_bus_message* reply) {
+    const sd_bus_error* error = sd_bus_message_get_error(reply);
+    if (error == nullptr) return {};
+    const bool absent = sd_bus_error_has_name(error, SD_BUS_ERROR_SERVICE_UNKNOWN) != 0 ||
+                        sd_bus_error_has_name(error, SD_BUS_ERROR_NAME_HAS_NO_OWNER) != 0;
+    if (absent) return resolved_absent;
+    return "systemd-resolved refused: " + printable(error->message != nullptr ? error->message : error->name);
 }
 
 }  // namespace
@@ -77,6 +96,15 @@ public:
         if (bus_ != nullptr) call("RevertLink", nullptr, [](sd_bus_message*) {});
     }
 
+    [[nodiscard]] bool must_write() const { return (std::max(sd_bus_get_events(bus_), 0) & POLLOUT) != 0; }
+
+    /// One that is absent will say when it starts.
+    [[nodiscard]] bool unsettled() const { return !withdrawn_ && !problem.empty() && problem != resolved_absent; }
+
+    void retry() {
+        if (unsettled() && unanswered_ == 0) announce();
+    }
+
     int descriptor = -1;
     std::string problem = "systemd-resolved has not answered yet";
 
@@ -92,18 +120,11 @@ private:
         return 0;
     }
 
+    /// The bus itself may answer one call, and systemd-resolved the other, so the replies come in either order.
     static int on_reply(sd_bus_message* reply, void* self, sd_bus_error* /*error*/) {
-        std::string& problem = static_cast<Bus*>(self)->problem;
-        const sd_bus_error* error = sd_bus_message_get_error(reply);
-        if (error == nullptr) {
-            problem.clear();
-        } else if (sd_bus_error_has_name(error, SD_BUS_ERROR_SERVICE_UNKNOWN) != 0 ||
-                   sd_bus_error_has_name(error, SD_BUS_ERROR_NAME_HAS_NO_OWNER) != 0) {
-            problem = resolved_absent;
-        } else {
-            problem =
-                "systemd-resolved refused: " + printable(error->message != nullptr ? error->message : error->name);
-        }
+        Bus& bus = *static_cast<Bus*>(self);
+        if (bus.failure_.empty()) bus.failure_ = problem_in(reply);
+        if (--bus.unanswered_ == 0) bus.problem = std::exchange(bus.failure_, {});
         return 0;
     }
 
@@ -118,17 +139,17 @@ private:
         sd_bus_message_set_auto_start(message, 0);
         sd_bus_message_append(message, "i", static_cast<int>(registration_.interface));
         append(message);
-        sd_bus_call_async(bus_, nullptr, message, on_done, this, 0);
+        if (sd_bus_call_async(bus_, nullptr, message, on_done, this, 0) >= 0 && on_done != nullptr) ++unanswered_;
         sd_bus_message_unref(message);
     }
 
-    /// The server comes last, so that it is never asked for other names, and its reply stands for all.
+    /// The server comes last, so that it is never asked for other names. Names resolve if it and the domains are taken.
     void announce() {
         call("SetLinkDefaultRoute", nullptr, [](sd_bus_message* message) { sd_bus_message_append(message, "b", 0); });
         for (const char* feature : {"SetLinkDNSSEC", "SetLinkDNSOverTLS", "SetLinkLLMNR", "SetLinkMulticastDNS"}) {
             call(feature, nullptr, [](sd_bus_message* message) { sd_bus_message_append(message, "s", "no"); });
         }
-        call("SetLinkDomains", nullptr, [&](sd_bus_message* message) {
+        call("SetLinkDomains", on_reply, [&](sd_bus_message* message) {
             // The flag marks a domain that only routes look-ups, and is not searched.
             sd_bus_message_open_container(message, 'a', "(sb)");
             sd_bus_message_append(message, "(sb)", registration_.domain.c_str(), 0);
@@ -151,6 +172,8 @@ private:
     Registration registration_;
     sd_bus* bus_ = nullptr;
     bool withdrawn_ = false;
+    int unanswered_ = 0;
+    std::string failure_;  ///< The first among the replies so far.
 };
 
 Resolved::Resolved(Registration registration) : bus_(std::make_unique<Bus>(std::move(registration))) {}
@@ -167,6 +190,18 @@ void Resolved::withdraw() {
 
 bool Resolved::process() {
     return bus_->process();
+}
+
+bool Resolved::must_write() const {
+    return bus_->must_write();
+}
+
+bool Resolved::unsettled() const {
+    return bus_->unsettled();
+}
+
+void Resolved::retry() {
+    bus_->retry();
 }
 
 const std::string& Resolved::problem() const {

@@ -5,6 +5,8 @@
 
 import os
 import shutil
+import signal
+import socket
 
 import pytest
 
@@ -15,7 +17,7 @@ RESOLVER = "10.77.0.1"
 BUS = """<busconfig>
     <listen>unix:path=/run/dbus/system_bus_socket</listen>
     <policy context="default">
-        <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
+        <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>{}
     </policy>
 </busconfig>"""
 
@@ -66,11 +68,12 @@ def test_without_resolved_it_says_so_and_offers_a_hosts_file(lab):
     assert alice.host.path("/etc/resolv.conf").read_text() == resolv_conf
 
 
-def start_bus(host):
+def start_bus(host, policy="", wrapper=()):
     host.path("/run/dbus").mkdir()
-    (host.folder / "bus.conf").write_text(BUS)
-    host.spawn("dbus-daemon", "--nofork", "--config-file", host.folder / "bus.conf")
+    (host.folder / "bus.conf").write_text(BUS.format(policy))
+    bus = host.spawn(*wrapper, "dbus-daemon", "--nofork", "--config-file", host.folder / "bus.conf")
     wait_for(host.path("/run/dbus/system_bus_socket").exists, "the bus")
+    return bus
 
 
 def start_resolved(host):
@@ -118,3 +121,26 @@ def test_resolved_gets_the_names_whenever_it_starts_and_loses_them_with_the_daem
     alice.kill()
     assert short(alice, "example.org", **stub) == "192.0.2.7"
     wait_for(lambda: short(alice, "bob.shoal.internal", **stub) == "192.0.2.7", "resolved to forget the mesh")
+
+
+@pytest.mark.parametrize("method", ["SetLinkDomains", "SetLinkDNS"])
+def test_a_refusal_of_any_part_is_shown_and_then_tried_again(lab, method):
+    mesh, alice, bob, _ = pair(lab)
+    bus = start_bus(alice.host, f'<deny send_interface="org.freedesktop.resolve1.Manager" send_member="{method}"/>')
+    start_resolved(alice.host)
+    wait_for(lambda: "status:" in dig(alice, "localhost", server="127.0.0.53"), "resolved")
+    mesh.start([alice])
+    wait_for(lambda: "refused" in (alice.status()["dns_problem"] or ""), "the refusal to show")
+    (alice.host.folder / "bus.conf").write_text(BUS.format(""))
+    bus.send_signal(signal.SIGHUP)
+    wait_for(lambda: alice.status()["dns_problem"] is None, "another try", 60)
+    assert short(alice, "bob.shoal.internal", server="127.0.0.53") == bob.address
+
+
+def test_the_bus_of_another_network_namespace_is_left_alone_even_if_a_program_here_uses_it(lab):
+    mesh, alice, _, _ = pair(lab)
+    start_bus(alice.host, wrapper=["unshare", "--net"])
+    with alice.host.socket(socket.AF_UNIX) as client:
+        wait_for(lambda: client.connect_ex(str(alice.host.path("/run/dbus/system_bus_socket"))) == 0, "the bus")
+        mesh.start([alice])
+        assert "no system bus" in alice.status()["dns_problem"]

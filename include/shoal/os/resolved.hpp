@@ -26,6 +26,11 @@ public:
     [[nodiscard]] int descriptor() const;
     /// False once the bus has gone: stop watching the descriptor, and make a new object after a while.
     bool process();
+    /// `process` is also due once the descriptor is writable.
+    [[nodiscard]] bool must_write() const;
+    /// The names were refused, or the answer is outstanding: after a while, call `retry` and `process`.
+    [[nodiscard]] bool unsettled() const;
+    void retry();
     /// Takes the names back. Keep the object: systemd-resolved asks the bus who the caller is before it obeys.
     void withdraw();
     /// Why the names are not registered; empty while they are.
