@@ -82,13 +82,15 @@ void ReplayWindow::mark(std::uint32_t counter) {
     words_[counter / 64 % words_.size()] |= std::uint64_t{1} << (counter % 64);
 }
 
-Session::Session(Cipher cipher, const Key& sending, const Key& receiving)
+Session::Session(Cipher cipher, const Key& sending, const Key& receiving, Limits limits)
     : sending_(cipher, derive(sending.bytes, name(cipher))),
-      receiving_(cipher, derive(receiving.bytes, name(cipher))) {}
+      receiving_(cipher, derive(receiving.bytes, name(cipher))),
+      limits_(limits) {}
 
 void Session::seal(ByteView associated, MutableBytes sealed) {
     // Callers stop at `exhausted`. Should one not, stopping the program is better than repeating a nonce.
     if (exhausted()) std::abort();
+    bytes_sent_ += sealed.size();
     sending_.seal(sent_++, associated, sealed);
 }
 

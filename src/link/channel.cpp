@@ -72,7 +72,7 @@ void Channel::seal(Time now, Type type, MutableBytes frame, ByteView bound) {
     keys.session.seal(Associated(frame, bound).view(), frame.subspan(sealed_header_size));
 
     if (type != Type::control) make_due(*current_, now + rekey_after_traffic);
-    if (keys.session.counter() == rekey_after_packets) make_due(*current_, now);
+    if (keys.session.worn()) make_due(*current_, now);
 }
 
 std::expected<Channel::Opened, Count> Channel::open(Time now, MutableBytes frame, ByteView bound) {

@@ -16,12 +16,13 @@ protected:
         const std::array numbers{leases[0].number(), leases[1].number()};
         Halves halves;
         for (std::size_t end = 0; end < 2; ++end) {
-            halves[end] = std::make_unique<Keys>(Keys{{crypto::Cipher::chacha20_poly1305, keys[end], keys[1 - end]},
-                                                      std::move(leases[end]),
-                                                      numbers[1 - end],
-                                                      instance,
-                                                      end == initiator,
-                                                      initiator == 0});
+            halves[end] =
+                std::make_unique<Keys>(Keys{{crypto::Cipher::chacha20_poly1305, keys[end], keys[1 - end], limits},
+                                            std::move(leases[end]),
+                                            numbers[1 - end],
+                                            instance,
+                                            end == initiator,
+                                            initiator == 0});
         }
         return halves;
     }
@@ -39,6 +40,7 @@ protected:
     bool opens(std::size_t at, Bytes frame) { return ends[at].open(now, frame).has_value(); }
 
     SeededRandom random{1};
+    crypto::Session::Limits limits = crypto::Session::usual_limits;
     SessionIndex index;
     std::array<Channel, 2> ends;
     Time now{};
@@ -100,6 +102,21 @@ TEST_F(Channels, KeysFallDueTwoMinutesAfterUserTrafficAndEndAfterTheirGrace) {
     EXPECT_EQ(ends[1].expiry(), now + 5min);
     ends[1].expire(now + 5min);
     EXPECT_FALSE(ends[1].ready());
+}
+
+TEST_F(Channels, KeysFallDueAtAnEighthOfTheirPacketsOrBytesAndStopAtAllOfThem) {
+    for (const crypto::Session::Limits small :
+         {crypto::Session::Limits{80, 1 << 20}, {1 << 20, 80 * crypto::tag_size}}) {
+        limits = small;
+        ends = {};
+        install(handshake(1));
+        for (int sealed = 0; sealed < 80; ++sealed) {
+            ASSERT_TRUE(ends[0].ready());
+            EXPECT_EQ(ends[0].rekey_at() < now + 1min, sealed >= 10) << sealed;
+            seal(0);
+        }
+        EXPECT_FALSE(ends[0].ready());
+    }
 }
 
 TEST_F(Channels, KeysFromAnotherRunOfThePeerEndAllEarlierOnes) {

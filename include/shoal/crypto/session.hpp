@@ -48,17 +48,24 @@ private:
 
 class Session {
 public:
-    /// Beyond this a session seals nothing: well short of a repeated nonce, and of AES-GCM's bounds.
-    static constexpr std::uint32_t max_packets = 1U << 30U;
+    /// Beyond either a session seals nothing. That is well short of a repeated nonce, and of the 350 GB that libsodium
+    /// allows one AES-GCM key.
+    struct Limits {
+        std::uint32_t packets;
+        std::uint64_t bytes;
+    };
+    static constexpr Limits usual_limits{.packets = 1U << 30U, .bytes = std::uint64_t{1} << 38U};
 
     enum class Opened : std::uint8_t { yes, replayed, forged };
 
     /// The keys are those of Noise's Split(). Each cipher derives its own from them.
-    Session(Cipher cipher, const Key& sending, const Key& receiving);
+    Session(Cipher cipher, const Key& sending, const Key& receiving, Limits limits = usual_limits);
 
     /// The counter that the next `seal` will use.
     [[nodiscard]] std::uint32_t counter() const { return sent_; }
-    [[nodiscard]] bool exhausted() const { return sent_ >= max_packets; }
+    [[nodiscard]] bool exhausted() const { return sent_ >= limits_.packets || bytes_sent_ >= limits_.bytes; }
+    /// An eighth of the way there, and so due for replacement.
+    [[nodiscard]] bool worn() const { return sent_ >= limits_.packets / 8 || bytes_sent_ >= limits_.bytes / 8; }
     void seal(ByteView associated, MutableBytes sealed);
     [[nodiscard]] Opened open(std::uint32_t counter, ByteView associated, MutableBytes sealed);
     [[nodiscard]] Cipher cipher() const { return sending_.cipher(); }
@@ -67,7 +74,9 @@ private:
     Aead sending_;
     Aead receiving_;
     ReplayWindow window_;
+    Limits limits_;
     std::uint32_t sent_ = 0;
+    std::uint64_t bytes_sent_ = 0;
 };
 
 }  // namespace shoal::crypto

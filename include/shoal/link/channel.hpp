@@ -25,7 +25,6 @@ class Channel {
 public:
     static constexpr Duration rekey_after_traffic = 2min;
     static constexpr Duration rekey_at_rest = 1h;
-    static constexpr std::uint32_t rekey_after_packets = 1U << 27U;
     /// How long keys that are due for replacement go on serving.
     static constexpr Duration rekey_grace = 3min;
 
