@@ -8,6 +8,7 @@
 #include "shoal/base/text.hpp"
 #include "shoal/cli/console.hpp"
 #include "shoal/daemon/route_plan.hpp"
+#include "shoal/os/events.hpp"
 #include "shoal/os/network.hpp"
 #include "shoal/trust/grant.hpp"
 
@@ -84,7 +85,8 @@ Result<> remember(const Paths& paths, const trust::Roster& roster, const trust::
     auto invitations = store.load_invitations();
     if (!invitations) return fail(invitations);
     std::erase_if(*invitations, [&](const trust::Invitation& old) {
-        return roster.standing(old.serial) == trust::Standing::unknown || old.expires < wall_time() - invitation_memory;
+        return roster.standing(old.serial) == trust::Standing::unknown ||
+               old.expires < os::wall_time() - invitation_memory;
     });
     invitations->push_back(invitation);
     return store.save_invitations(*invitations);
@@ -105,7 +107,7 @@ Result<> change_membership(const Arguments& arguments, Change change) {
 Result<Prefix> parse_subnet(const std::string& text) {
     if (const auto prefix = Prefix::parse(text)) return *prefix;
     if (const auto ip = Ip::parse(text)) {
-        return fail("{0} lacks a prefix length; for that one address, give {0}/{1}", text, ip->octets().size() * 8);
+        return fail("{0} lacks a prefix length; for that one address, give {1}", text, to_string(Prefix::host(*ip)));
     }
     return fail("\"{}\" is not a network; give one such as 192.168.1.0/24", printable(text));
 }
@@ -146,8 +148,9 @@ Result<> command::invite(const Arguments& arguments) {
     const trust::Member self = *ledger->roster().find(*ledger->member_key());
     const bool replaces = ledger->authority().withdraw(arguments.name).has_value();
     // The clock's fraction of a second is rounded up, so that a token lasts at least as long as it says.
-    const auto invitation = trust::invite(ledger->authority(), arguments.name, arguments.group,
-                                          wall_time() + arguments.expires + 1s, system_random(), self.serial);
+    const auto invitation =
+        trust::invite(ledger->authority(), arguments.name, arguments.group, os::wall_time() + arguments.expires + 1s,
+                      crypto::system_random(), self.serial);
     if (!invitation) return fail(invitation);
     trust::Token token = make_token(*invitation, ledger->roster(), self);
     token.port = known->port;
@@ -178,7 +181,8 @@ Result<> command::invitations(const Arguments& arguments) {
         std::string expiry = "known only to the inviter";
         if (own != kept->end()) {
             list.back()["expires"] = own->expires.time_since_epoch().count();
-            expiry = wall_time() < own->expires ? "in " + format_span(own->expires - wall_time() - 1s) : "expired";
+            expiry =
+                os::wall_time() < own->expires ? "in " + format_span(own->expires - os::wall_time() - 1s) : "expired";
         }
         table.add({admission->name, admission->group, address, expiry});
     }

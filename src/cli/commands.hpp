@@ -7,6 +7,7 @@
 
 #include "shoal/base/error.hpp"
 #include "shoal/daemon/paths.hpp"
+#include "shoal/trust/authority.hpp"
 
 namespace shoal::cli {
 
@@ -24,7 +25,7 @@ struct Arguments {
     std::vector<std::string> endpoints;
     std::chrono::seconds expires = std::chrono::hours(1);
     std::chrono::seconds timeout = std::chrono::seconds(10);
-    unsigned horizon = 3;
+    unsigned horizon = trust::Founding{}.horizon;
     unsigned count = 3;
     bool no_up = false;
     bool json = false;
@@ -38,7 +39,7 @@ using Command = Result<>(const Arguments& arguments);
 
 namespace command {
 
-// joining.cpp
+// joining.cpp and leaving.cpp
 Command init, request, join, leave;
 // admitting.cpp
 Command sign, invite, invitations, withdraw, revoke, move, subnet_add, subnet_remove, gate_rotate;

@@ -2,11 +2,10 @@
 #include <fcntl.h>
 
 #include <nlohmann/json.hpp>
-#include <sstream>
 
 #include "client.hpp"
 #include "commands.hpp"
-#include "process.hpp"
+#include "forwarding.hpp"
 #include "shoal/base/text.hpp"
 #include "shoal/cli/console.hpp"
 #include "shoal/cli/networks.hpp"
@@ -17,41 +16,6 @@
 
 namespace shoal::cli {
 namespace {
-
-bool kernel_switch_is_on(const char* path) {
-    const auto value = os::read_file(path);
-    return value && *value && as_text(**value).starts_with('1');
-}
-
-/// A rule for other sources, such as Docker's for its own bridge, does not count.
-bool masquerades(const std::string& rule, const Prefix& network) {
-    if (!rule.contains("masquerade") && !rule.contains("snat ")) return false;
-    for (const std::string_view selector : {"saddr ", " -s "}) {
-        const std::size_t at = rule.find(selector);
-        if (at == std::string::npos || rule.contains("! -s ")) continue;
-        const std::string rest = rule.substr(at + selector.size());
-        const auto sources = Prefix::parse(rest.substr(0, rest.find(' ')));
-        if (sources && !sources->overlaps(network)) return false;
-    }
-    return !rule.ends_with('{');
-}
-
-/// Whether the firewall rewrites the source of packets from the mesh; nothing if its rules cannot be read.
-std::optional<bool> firewall_masquerades(const Prefix& network) {
-    const bool v4 = network.ip.is_v4();
-    std::optional<bool> found;
-    const std::vector<std::vector<std::string>> listings{{"nft", "list", "ruleset", v4 ? "ip" : "ip6"},
-                                                         {"nft", "list", "ruleset", "inet"},
-                                                         {v4 ? "iptables-save" : "ip6tables-save"}};
-    for (const auto& words : listings) {
-        const auto rules = capture(words);
-        if (!rules) continue;
-        found = found.value_or(false);
-        std::istringstream lines(to_lower(*rules));
-        for (std::string line; std::getline(lines, line);) found = *found || masquerades(line, network);
-    }
-    return found;
-}
 
 class Doctor {
 public:
@@ -75,15 +39,16 @@ public:
         check_dns(*status);
         check_subnets(*status);
         for (const std::string warning : status->at("warnings")) {
-            // The check of addresses has reported this, and also sees routes.
-            if (warning.starts_with("the mesh's range")) continue;
             add_with_step(status->at("standing") == "member" ? "warning" : "problem", "mesh", printable(warning));
         }
         return findings_;
     }
 
 private:
+    /// A check may have found what the daemon also warns of. It is said once.
     void add(const char* level, const char* check, const std::string& text, const std::string& next) {
+        const auto same = [&](const Json& finding) { return finding.at("text") == text; };
+        if (std::string_view(check) == "mesh" && std::any_of(findings_.begin(), findings_.end(), same)) return;
         findings_.push_back(
             {{"check", check}, {"level", level}, {"text", text}, {"next", next.empty() ? Json() : Json(next)}});
     }
@@ -203,10 +168,8 @@ private:
         for (const Prefix& network : networks) {
             const LocalNetwork* clash = find_clash(local, network, interface);
             if (clash == nullptr) continue;
-            warn("addresses",
-                 fmt::format("the mesh's network {} overlaps {} on {}", to_string(network), to_string(clash->prefix),
-                             printable(clash->interface)),
-                 "use members' IPv6 addresses here, renumber that network, or found the mesh again with --network");
+            add_with_step("warning", "addresses",
+                          printable(mesh::describe_clash(network, clash->prefix, clash->interface)));
             return;
         }
         ok("addresses", to_string(*networks.begin()) + " clashes with no network of this machine");
@@ -244,7 +207,7 @@ private:
     void check_forwarding(const Prefix& prefix, const Json& status) {
         const bool v4 = prefix.ip.is_v4();
         const std::string network = to_string(prefix);
-        if (kernel_switch_is_on(v4 ? "/proc/sys/net/ipv4/ip_forward" : "/proc/sys/net/ipv6/conf/all/forwarding")) {
+        if (kernel_forwards(v4)) {
             ok("forwarding", "on, for " + network);
         } else {
             problem("forwarding", fmt::format("this member routes {}, but the kernel does not forward", network),

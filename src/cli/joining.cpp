@@ -1,8 +1,4 @@
-// How this machine becomes a member, and stops being one.
-#include <nlohmann/json.hpp>
-#include <thread>
-
-#include "client.hpp"
+// How this machine becomes a member.
 #include "commands.hpp"
 #include "input.hpp"
 #include "knocking.hpp"
@@ -18,8 +14,7 @@
 namespace shoal::cli {
 namespace {
 
-/// The time in which a record reaches a whole mesh.
-constexpr Duration farewell_patience = 3s;
+using daemon::Paths;
 
 /// Takes the store's lock, for a machine that is in no mesh.
 Result<os::Descriptor> lock_as_outsider(const Paths& paths) {
@@ -30,7 +25,7 @@ Result<os::Descriptor> lock_as_outsider(const Paths& paths) {
 }
 
 Result<Prefix> network_to_found(const Arguments& arguments) {
-    if (arguments.network.empty()) return choose_network(local_networks(), system_random());
+    if (arguments.network.empty()) return choose_network(local_networks(), crypto::system_random());
     if (const auto network = Prefix::parse(arguments.network)) return *network;
     return fail("\"{}\" is not a network; give one such as 10.77.0.0/16", printable(arguments.network));
 }
@@ -43,7 +38,7 @@ Result<crypto::Key> key_to_found_with(const Paths& paths) {
         return fail("this machine holds the authority key of another mesh; put that away with \"{}\"",
                     paths.command("authority backup FILE --remove"));
     }
-    return seed->value_or(crypto::Key::generate(system_random()));
+    return seed->value_or(crypto::Key::generate(crypto::system_random()));
 }
 
 Result<> settle_in(const Arguments& arguments, std::string_view verb, const trust::Roster& roster,
@@ -53,7 +48,7 @@ Result<> settle_in(const Arguments& arguments, std::string_view verb, const trus
          self.name, self.group, to_string(plan.ip(self.address)), to_string(plan.ip6(self.address)));
     const auto local = local_networks();
     if (const LocalNetwork* clash = find_clash(local, plan.network)) {
-        note("warning: the mesh's network overlaps {} on {}", to_string(clash->prefix), printable(clash->interface));
+        note("warning: {}", printable(mesh::describe_clash(plan.network, clash->prefix, clash->interface)));
     }
     if (arguments.no_up) return {};
     const auto started = command::up(arguments);
@@ -87,62 +82,11 @@ Result<Admitted> admit_by_grant(const Paths& paths, ByteView payload) {
 Result<Admitted> admit_by_token(const Arguments& arguments, ByteView payload) {
     const auto token = trust::parse_token(payload);
     if (!token) return fail(token);
-    const auto identity = daemon::Store(arguments.paths).ensure_identity(system_random());
+    const auto identity = daemon::Store(arguments.paths).ensure_identity(crypto::system_random());
     if (!identity) return fail(identity);
     auto admitted = knock(*token, *identity, arguments.timeout);
     if (admitted) adopt_port(arguments.paths, token->port);
     return admitted;
-}
-
-std::size_t count_links(const Paths& paths) {
-    const auto status = ask(paths, "status");
-    return status ? status->at("links").size() : 0;
-}
-
-/// The line of the daemon's metrics that counts the links which neighbours have ended.
-std::string goodbyes_so_far(const Paths& paths) {
-    const auto metrics = ask(paths, "metrics");
-    const std::string text = metrics ? metrics->get<std::string>() : "";
-    const std::size_t start = text.find("\nshoal_goodbyes_received_total ");
-    return start == std::string::npos ? "" : text.substr(start, text.find('\n', start + 1) - start);
-}
-
-/// Tells the mesh that this member is leaving. A neighbour that has heard ends its link.
-Result<> say_farewell(const Arguments& arguments, daemon::Membership& membership, const trust::Member& self) {
-    const Paths& paths = arguments.paths;
-    const std::size_t links = count_links(paths);
-    const bool alone =
-        links == 0 && std::ranges::count(membership.roster.members(), false, &trust::Member::revoked) == 1;
-    if (links == 0 && !alone && !arguments.force) {
-        return fail(
-            R"(no other member is connected, so none would hear of it; connect first, or run "{}" and have the )"
-            R"(authority run "shoal revoke {}")",
-            paths.command("leave --force"), self.name);
-    }
-    const std::string goodbyes = goodbyes_so_far(paths);
-    const auto added =
-        membership.roster.merge(trust::sign_leave(membership.identity, self, membership.roster.authority()));
-    if (!added) return fail(added);
-    if (const auto stored = daemon::Store(paths).sync(membership.roster); !stored) return stored;
-    announce_records(paths);
-    for (const Time deadline = os::now() + farewell_patience; count_links(paths) > 0 && os::now() < deadline;) {
-        std::this_thread::sleep_for(50ms);
-    }
-    if (!alone && goodbyes_so_far(paths) == goodbyes) {
-        note(R"(warning: no member has confirmed it; to be sure, have the authority run "shoal revoke {}")", self.name);
-    }
-    return {};
-}
-
-/// The authority stays on this machine, so its own roster must hold all that the member's did.
-Result<> keep_authority(const Paths& paths) {
-    if (!os::exists(paths.authority_key())) return {};
-    note("The authority key stays in {}.", printable(paths.authority_dir.native()));
-    if (auto ledger = Ledger::open(paths)) return save_authority_roster(paths, ledger->roster());
-    // The member's key may be damaged while its roster is whole.
-    auto roster = load_authority_roster(paths);
-    const auto absorbed = roster ? daemon::absorb_roster_file(paths.roster(), *roster) : fail(roster);
-    return absorbed ? save_authority_roster(paths, *roster) : fail(absorbed);
 }
 
 }  // namespace
@@ -159,8 +103,8 @@ Result<> command::init(const Arguments& arguments) {
     const auto seed = lock ? key_to_found_with(paths) : fail(lock);
     if (!seed) return fail(seed);
     const trust::Founding founding{*network, static_cast<std::uint8_t>(arguments.horizon)};
-    auto authority = trust::Authority::found(*seed, founding, system_random(), wall_time());
-    const auto identity = authority ? store.ensure_identity(system_random()) : fail(authority);
+    auto authority = trust::Authority::found(*seed, founding, crypto::system_random(), os::wall_time());
+    const auto identity = authority ? store.ensure_identity(crypto::system_random()) : fail(authority);
     if (!identity) return fail(identity);
     const auto self = authority->admit(arguments.name, arguments.group, identity->public_keys());
     if (!self) return fail(self);
@@ -183,7 +127,7 @@ Result<> command::init(const Arguments& arguments) {
 
 Result<> command::request(const Arguments& arguments) {
     const auto lock = lock_as_outsider(arguments.paths);
-    const auto identity = lock ? daemon::Store(arguments.paths).ensure_identity(system_random()) : fail(lock);
+    const auto identity = lock ? daemon::Store(arguments.paths).ensure_identity(crypto::system_random()) : fail(lock);
     if (!identity) return fail(identity);
     print_line("{}", trust::encode_request(identity->public_keys()));
     note("Where the authority key is, run \"shoal sign REQUEST NAME\". Then run \"{}\" here.",
@@ -211,31 +155,6 @@ Result<> command::join(const Arguments& arguments) {
     if (const auto saved = store.save_membership(admitted->roster, self, admitted->ways_in); !saved) return saved;
     *lock = {};
     return settle_in(arguments, "Joined", admitted->roster, self);
-}
-
-Result<> command::leave(const Arguments& arguments) {
-    const Paths& paths = arguments.paths;
-    const daemon::Store store(paths);
-    if (!os::exists(paths.membership()) && !os::exists(paths.member_key())) return fail(store.load());
-    // Fails at once, and with the right message, for a user who may not do this.
-    if (const auto lock = store.lock(); !lock) return fail(lock);
-
-    auto membership = store.load();
-    if (membership) {
-        const trust::Member self =
-            daemon::member_with_key(membership->roster, membership->identity.signing.public_key());
-        if (const auto told = self.revoked ? Result<>() : say_farewell(arguments, *membership, self); !told)
-            return told;
-    } else if (os::exists(paths.membership()) && os::exists(paths.member_key()) && !arguments.force) {
-        return fail("{}\nTo discard it without telling the mesh, run \"{}\".", membership.error().message,
-                    paths.command("leave --force"));
-    }
-    if (const auto stopped = down(arguments); !stopped) return stopped;
-    if (const auto kept = keep_authority(paths); !kept) return kept;
-    const auto lock = store.lock();
-    if (const auto erased = lock ? store.erase() : fail(lock); !erased) return erased;
-    note("This machine is in no mesh now, and its keys are gone.");
-    return {};
 }
 
 }  // namespace shoal::cli

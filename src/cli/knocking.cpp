@@ -4,10 +4,11 @@
 
 #include <set>
 
-#include "ledger.hpp"
 #include "shoal/base/text.hpp"
 #include "shoal/cli/console.hpp"
 #include "shoal/daemon/config.hpp"
+#include "shoal/daemon/frames.hpp"
+#include "shoal/daemon/route_plan.hpp"
 #include "shoal/mesh/knock.hpp"
 #include "shoal/os/events.hpp"
 #include "shoal/os/names.hpp"
@@ -30,8 +31,8 @@ struct Door {
     std::string way;
     Endpoint endpoint;
     os::Descriptor connection;
-    Bytes received;
-    bool knock_due = false;  ///< On the connection, once that is writable.
+    daemon::FrameReader reader;
+    daemon::FrameQueue queue;
 
     [[nodiscard]] bool resolved() const { return endpoint.port != 0; }
 };
@@ -57,10 +58,10 @@ std::vector<Door> find_doors(const trust::Token& token) {
 
 std::vector<Path> lan_paths(std::uint16_t port) {
     std::vector<Path> paths;
-    for (const os::Link& link : os::look_at_network().value_or(os::Network()).links) {
-        if (!link.up || !link.broadcast || link.enslaved) continue;
-        for (const char* everyone : {"255.255.255.255", "ff02::1"}) {
-            paths.push_back({.remote = {*Ip::parse(everyone), port}, .interface = link.index});
+    for (const mesh::Interface& link : daemon::usable_interfaces(os::look_at_network().value_or(os::Network()), 0)) {
+        if (!link.broadcast) continue;
+        for (const Ip& everyone : {Ip::everyone(true), Ip::everyone(false)}) {
+            paths.push_back({.remote = {everyone, port}, .interface = link.index});
         }
     }
     return paths;
@@ -86,7 +87,7 @@ public:
 
 private:
     [[nodiscard]] Bytes new_knock() const {
-        return mesh::encode_knock(token_.gate, {system_random().u64(), token_.inviter, request_});
+        return mesh::encode_knock(token_.gate, {crypto::system_random().u64(), token_.inviter, request_});
     }
 
     void knock_by_udp() {
@@ -103,19 +104,18 @@ private:
     void knock_by_tcp() {
         if (!dialler_) return;
         for (Door& door : doors_) {
-            if (!door.connection && door.resolved()) {
-                door.connection = dialler_->dial({door.endpoint});
-                door.received.clear();
-            }
-            door.knock_due = true;
+            if (!door.resolved()) continue;
+            if (!door.connection) door = {door.way, door.endpoint, dialler_->dial({door.endpoint})};
+            if (door.queue.front().empty()) door.queue.push(new_knock(), true);
         }
     }
 
     void listen(Time until) {
         std::vector<pollfd> watched;
         watched.reserve(doors_.size() + os::UdpPort::lane_count);
-        for (const Door& door : doors_) {
-            watched.push_back({door.connection.get(), static_cast<short>(door.knock_due ? POLLOUT : POLLIN)});
+        for (Door& door : doors_) {
+            watched.push_back(
+                {door.connection.get(), static_cast<short>(door.queue.front().empty() ? POLLIN : POLLOUT)});
         }
         for (std::size_t lane = 0; lane < os::UdpPort::lane_count; ++lane)
             watched.push_back({port_.lane(lane), POLLIN});
@@ -133,25 +133,18 @@ private:
         }
     }
 
-    /// On TCP each datagram follows its length.
     void serve_connection(Door& door) {
-        if (std::exchange(door.knock_due, false)) {
-            const Bytes knock = new_knock();
-            const Bytes frame = Writer().u16(static_cast<std::uint16_t>(knock.size())).bytes(knock).take();
-            if (os::write_some(door.connection, frame) != frame.size()) door.connection = {};
+        if (const ByteView due = door.queue.front(); !due.empty()) {
+            const auto written = os::write_some(door.connection, due);
+            door.queue.pop(written.value_or(0));
+            if (!written) door.connection = {};
             return;
         }
-        std::array<std::uint8_t, 4096> block;
-        const auto count = os::read_some(door.connection, block);
-        if (!count) door.connection = {};
-        door.received.insert(door.received.end(), block.begin(), block.begin() + count.value_or(0));
-        while (true) {
-            Reader frames(door.received);
-            const ByteView frame = frames.bytes(frames.u16());
-            if (!frames.ok()) return;
-            hear(door.endpoint, frame);
-            door.received = to_bytes(frames.rest());
-        }
+        Bytes buffer(2 * daemon::max_frame);
+        std::vector<MutableBytes> frames;
+        const auto count = os::read_some(door.connection, door.reader.prepare(buffer));
+        if (!count || !door.reader.split(buffer, *count, frames)) door.connection = {};
+        for (const ByteView frame : frames) hear(door.endpoint, frame);
     }
 
     void hear(const Endpoint& from, ByteView datagram) {

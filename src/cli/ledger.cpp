@@ -3,6 +3,7 @@
 #include "client.hpp"
 #include "shoal/base/text.hpp"
 #include "shoal/cli/console.hpp"
+#include "shoal/os/events.hpp"
 #include "shoal/os/files.hpp"
 
 namespace shoal::cli {
@@ -20,15 +21,6 @@ Result<crypto::Key> load_authority_key(const Paths& paths) {
 }
 
 }  // namespace
-
-trust::WallTime wall_time() {
-    return std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());
-}
-
-Random& system_random() {
-    static crypto::SystemRandom random;
-    return random;
-}
 
 Result<> make_authority_folder(const Paths& paths) {
     const auto shared = paths.mesh.empty() ? paths.authority_dir : paths.authority_dir.parent_path();
@@ -90,7 +82,7 @@ Result<Ledger> Ledger::open(const Paths& paths) {
                 "daemon fetch it from the other members first");
         }
     }
-    auto authority = trust::Authority::resume(*seed, std::move(*roster), system_random(), wall_time());
+    auto authority = trust::Authority::resume(*seed, std::move(*roster), crypto::system_random(), os::wall_time());
     if (!authority) return fail(authority);
 
     Ledger ledger(paths, std::move(*lock), *seed, std::move(*authority));
@@ -105,7 +97,7 @@ Result<> Ledger::withdraw_expired() {
     if (!invitations) return fail(invitations);
     for (const trust::RecordPointer& admission : roster().invited()) {
         const auto invitation = std::ranges::find(*invitations, admission->serial, &trust::Invitation::serial);
-        if (invitation == invitations->end() || wall_time() < invitation->expires) continue;
+        if (invitation == invitations->end() || os::wall_time() < invitation->expires) continue;
         if (roster().standing(admission->serial) != trust::Standing::invited) continue;
         if (const auto withdrawn = authority_.withdraw(admission->name); !withdrawn) return withdrawn;
     }

@@ -7,8 +7,6 @@
 
 namespace shoal::cli {
 
-trust::WallTime wall_time();
-
 /// Makes the folder that holds the authority keys of all meshes, which the systemd units hide from the daemon.
 Result<> make_authority_folder(const daemon::Paths& paths);
 Result<> save_authority_key(const daemon::Paths& paths, const crypto::Key& seed);
@@ -46,8 +44,5 @@ private:
     trust::Authority authority_;
     std::optional<crypto::VerifyKey> member_key_;
 };
-
-/// The kernel's generator.
-Random& system_random();
 
 }  // namespace shoal::cli

@@ -32,7 +32,7 @@ bool runs_under_systemd(const Paths& paths) {
 }
 
 Result<> start_unit(const Paths& paths) {
-    const auto since = std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()).time_since_epoch();
+    const auto since = os::wall_time().time_since_epoch();
     // A daemon that was started by hand keeps running, and the unit takes over at the next boot.
     std::vector<std::string> words{"systemctl", "enable", "--quiet", paths.unit()};
     if (!daemon_is_running(paths)) words.emplace_back("--now");

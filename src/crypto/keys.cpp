@@ -83,9 +83,13 @@ std::optional<Bytes> seal_box(const DhPublic& recipient, ByteView message) {
     return box;
 }
 
-void SystemRandom::fill(MutableBytes bytes) {
+Random& system_random() {
+    struct Kernel final : Random {
+        void fill(MutableBytes bytes) override { randombytes_buf(bytes.data(), bytes.size()); }
+    };
     need_sodium();
-    randombytes_buf(bytes.data(), bytes.size());
+    static Kernel random;
+    return random;
 }
 
 }  // namespace shoal::crypto

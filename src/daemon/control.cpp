@@ -8,9 +8,6 @@
 namespace shoal::daemon {
 namespace {
 
-/// Anyone on this machine may ask for a trace.
-constexpr std::size_t max_traces = 32;
-
 std::string reply_line(const Result<Json>& result) {
     return to_text(result ? Json{{"result", *result}} : Json{{"error", result.error().message}});
 }
@@ -90,20 +87,18 @@ void Control::start_trace(Time now, std::string_view name, bool with_hops, Reply
 
     Result<const trust::Member*> target = ip ? fail("no member has the address {}", name) : roster_.named(label);
     if (address && roster_.find(*address) != nullptr) target = roster_.find(*address);
-    if (target && tracing_.size() >= max_traces) target = fail("too many pings and traces are running; try again");
-    if (!target) {
-        reply(reply_line(fail(target)));
-    } else if ((*target)->signing_key == self_) {
-        reply(reply_line(report_trace(roster_, {.round_trip = Duration{}})));
-    } else {
-        const std::uint32_t id = next_trace_++;
-        tracing_[id] = std::move(reply);
-        (host_.node().*(with_hops ? &mesh::Node::trace : &mesh::Node::ping))(now, id, (*target)->address);
-    }
+    if (!target) return reply(reply_line(fail(target)));
+
+    const std::uint32_t id = next_trace_++;
+    tracing_[id] = std::move(reply);
+    (host_.node().*(with_hops ? &mesh::Node::trace : &mesh::Node::ping))(now, id, (*target)->address);
 }
 
 void Control::traced(std::uint32_t id, const mesh::Trace& trace) {
-    if (const auto waiting = tracing_.extract(id)) waiting.mapped()(reply_line(report_trace(roster_, trace)));
+    const auto waiting = tracing_.extract(id);
+    if (!waiting) return;
+    waiting.mapped()(trace.refused ? reply_line(fail("too many pings and traces are running; try again"))
+                                   : reply_line(report_trace(roster_, trace)));
 }
 
 void Control::abandon_traces() {

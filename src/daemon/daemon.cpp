@@ -71,7 +71,8 @@ Result<> Daemon::finish() {
 void Daemon::make_node(const Result<Bytes>& contacts) {
     address_ = self()->address;
     mesh::Host& host = *this;
-    node_.emplace(membership_.identity, membership_.roster, config_.node, host, random_, output_, os::now());
+    node_.emplace(membership_.identity, membership_.roster, config_.node, host, crypto::system_random(), output_,
+                  os::now());
     if (!contacts || !node_->restore_contacts(os::now(), *contacts)) {
         log_.warn(fmt::format("{} is damaged, and will be rebuilt", paths_.contacts().string()));
     }
@@ -172,9 +173,8 @@ void Daemon::follow_roster() {
 
 std::optional<Bytes> Daemon::answer_join(ByteView request) {
     const std::uint64_t generation = membership_.roster.generation();
-    JoinOutcome outcome =
-        store_.answer_join(membership_.identity, membership_.roster, request, std::chrono::system_clock::now());
-    if (!outcome.note.empty() && join_log_limit_.allow(os::now())) log_.info(outcome.note);
+    JoinOutcome outcome = store_.answer_join(membership_.identity, membership_.roster, request, os::wall_time());
+    if (!outcome.note.empty()) log_.write_within(join_log_limit_, mesh::Severity::info, outcome.note);
     if (membership_.roster.generation() != generation) roster_changed();
     return std::move(outcome.answer);
 }
@@ -243,6 +243,7 @@ Facts Daemon::facts() {
         facts.warnings.insert(facts.warnings.end(), list.begin(), list.end());
     }
     if (!roster_problem_.empty()) facts.warnings.push_back(roster_problem_);
+    facts.counters.push_back({.name = "log_lines_suppressed", .value = log_.suppressed()});
     facts.counters.push_back({.name = "network_changes_made", .value = network_.changes()});
     facts.counters.push_back({.name = "control_callers_dismissed", .value = listener_.dismissed()});
     return facts;

@@ -82,7 +82,6 @@ private:
     std::string roster_problem_;
     Result<> outcome_;
 
-    crypto::SystemRandom random_;
     mesh::Output output_;
     std::optional<mesh::Node> node_;
     Timer node_timer_;

@@ -28,7 +28,7 @@ Result<trust::Verdict> Store::admit(const trust::JoinRequest& request, const tru
 }
 
 JoinOutcome Store::answer_join(const trust::Identity& identity, trust::Roster& roster, ByteView request,
-                               std::chrono::system_clock::time_point now) const {
+                               trust::WallTime now) const {
     using trust::Verdict;
     const auto opened = trust::JoinRequest::open(identity, request);
     if (!opened) return {};
@@ -42,12 +42,11 @@ JoinOutcome Store::answer_join(const trust::Identity& identity, trust::Roster& r
     if (invitation == invitations->end()) return refused(Verdict::unknown, describe(Verdict::unknown));
 
     // Anyone on the way can replay a request, so only one that may add a member gets as far as the stored roster.
-    const auto second = std::chrono::floor<std::chrono::seconds>(now);
     trust::Roster trial = roster;
-    Result<Verdict> verdict = opened->judge(*invitation, trial, second);
+    Result<Verdict> verdict = opened->judge(*invitation, trial, now);
     const bool news =
         trial.generation() != roster.generation() || roster.standing(invitation->serial) == trust::Standing::unknown;
-    if (news) verdict = admit(*opened, *invitation, roster, second);
+    if (news) verdict = admit(*opened, *invitation, roster, now);
     if (!verdict) return refused(Verdict::cannot_store, verdict.error().message);
     if (*verdict != Verdict::welcome) return refused(*verdict, describe(*verdict));
     return {opened->welcome(*invitation, roster), news ? roster.find(invitation->serial)->name + " has joined" : ""};

@@ -6,6 +6,7 @@
 #include <ctime>
 
 #include "shoal/base/text.hpp"
+#include "shoal/os/events.hpp"
 #include "shoal/os/service.hpp"
 
 namespace shoal::daemon {
@@ -34,6 +35,11 @@ void Log::write(mesh::Severity severity, std::string_view line) const {
     const std::string lead =
         journal_ ? fmt::format("<{}>", priorities[index]) : fmt::format("{} {}", timestamp(), labels[index]);
     std::fputs(fmt::format("{}{}\n", lead, printable(line, max_log_line)).c_str(), stderr);
+}
+
+void Log::write_within(RateLimit& limit, mesh::Severity severity, std::string_view line) {
+    if (limit.allow(os::now())) return write(severity, line);
+    ++suppressed_;
 }
 
 }  // namespace shoal::daemon

@@ -45,7 +45,7 @@ Result<> remove_routing(std::uint32_t mark) {
     return outcome;
 }
 
-NetworkKeeper::NetworkKeeper(Loop& loop, Owner& owner, const Log& log, os::NetworkMonitor monitor, std::uint32_t mark)
+NetworkKeeper::NetworkKeeper(Loop& loop, Owner& owner, Log& log, os::NetworkMonitor monitor, std::uint32_t mark)
     : owner_(owner),
       log_(log),
       monitor_(std::move(monitor)),
@@ -71,7 +71,7 @@ Result<> NetworkKeeper::refresh() {
         timer_.fire_within(look_again);
     }
     for (const std::string& problem : problems_) {
-        if (std::ranges::count(known, problem) == 0 && log_limit_.allow(os::now())) log_.warn(problem);
+        if (std::ranges::count(known, problem) == 0) log_.write_within(log_limit_, mesh::Severity::warning, problem);
     }
     return result;
 }

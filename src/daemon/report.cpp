@@ -7,19 +7,13 @@
 namespace shoal::daemon {
 namespace {
 
-/// Routing may know of a member before the roster does.
-std::string name_at(const trust::Roster& roster, Address address) {
-    const trust::Member* member = roster.find(address);
-    return member != nullptr ? member->name : to_string(roster.plan().ip(address));
-}
-
 std::string group_at(const trust::Roster& roster, Address address) {
     const trust::Member* member = roster.find(address);
     return member != nullptr ? member->group : to_string(roster.plan().subnet(address.group));
 }
 
 Json name_or_null(const trust::Roster& roster, std::optional<Address> address) {
-    return address ? Json(name_at(roster, *address)) : Json();
+    return address ? Json(roster.name_at(*address)) : Json();
 }
 
 std::string_view table_name(routing::Table table) {
@@ -58,7 +52,7 @@ Json array_of(const Items& items, Describe describe) {
 }
 
 Json report_link(const trust::Roster& roster, const mesh::LinkStatus& link) {
-    Json object = with_quality({{"name", name_at(roster, link.peer)},
+    Json object = with_quality({{"name", roster.name_at(link.peer)},
                                 {"kind", link.shortcut ? "shortcut" : "routing"},
                                 {"transport", link.path.transport == Transport::udp ? "udp" : "tcp"},
                                 {"endpoint", to_string(link.path.remote)}},
@@ -106,7 +100,7 @@ Json report_members(const trust::Roster& roster) {
 
 Json report_subnets(const trust::Roster& roster) {
     return array_of(roster.subnets(), [&](const trust::Subnet& subnet) {
-        return Json{{"prefix", to_string(subnet.prefix)}, {"name", name_at(roster, subnet.owner)}};
+        return Json{{"prefix", to_string(subnet.prefix)}, {"name", roster.name_at(subnet.owner)}};
     });
 }
 
@@ -121,12 +115,13 @@ Json report_status(const trust::Roster& roster, const trust::Member& self, const
     object["links"] = array_of(status.links, [&](const auto& link) { return report_link(roster, link); });
     object["warnings"] = snapshot.warnings();
     object["relayed"] = array_of(status.relayed, [&](const mesh::RelayedStatus& far) {
-        return Json{{"name", name_at(roster, far.peer)}, {"via", name_or_null(roster, far.via)}, {"why", far.why}};
+        return Json{{"name", roster.name_at(far.peer)}, {"via", name_or_null(roster, far.via)}, {"why", far.why}};
     });
     object["unreached"] = array_of(
         status.unreached, [](const mesh::UnreachedPeer& peer) { return Json{{"peer", peer.name}, {"why", peer.why}}; });
     object["standing"] = to_string(roster.standing(self.serial));
-    object["members"] = std::ranges::count(roster.members(), false, &trust::Member::revoked);
+    object["dismissals"] = status.dismissals;
+    object["members"] = roster.member_count();
     object["network"] = to_string(roster.plan().network);
     object["network6"] = to_string(roster.plan().network6);
     object["subnets"] = report_subnets(roster);
@@ -150,9 +145,9 @@ Json report_routes(const trust::Roster& roster, const Snapshot& snapshot) {
                       [](const auto& route) { return std::tie(route.table, route.hops, route.destination); });
     return array_of(routes, [&](const routing::Route& route) {
         return Json{{"kind", table_name(route.table)},
-                    {"name", name_at(roster, route.destination)},
+                    {"name", roster.name_at(route.destination)},
                     {"group", group_at(roster, route.destination)},
-                    {"via", name_at(roster, route.via)},
+                    {"via", roster.name_at(route.via)},
                     {"hops", route.hops},
                     {"cost", route.cost}};
     });
@@ -184,15 +179,15 @@ Json report_topology(const trust::Roster& roster, const trust::Member& self, con
     };
     Json nodes = Json::array({node(self.address, self.name, self.group, "self")});
     for (const auto& [address, route] : known) {
-        nodes.push_back(node(address, name_at(roster, address), group_at(roster, address), table_name(route.table)));
+        nodes.push_back(node(address, roster.name_at(address), group_at(roster, address), table_name(route.table)));
         nodes.back()["hops"] = route.hops;
-        nodes.back()["via"] = name_at(roster, route.via);
+        nodes.back()["via"] = roster.name_at(route.via);
     }
 
     Json links = Json::array();
     std::set<std::pair<Address, Address>> listed;
     const auto shown = [&](Address address) { return address == self.address || known.contains(address); };
-    const auto name = [&](Address address) { return address == self.address ? self.name : name_at(roster, address); };
+    const auto name = [&](Address address) { return address == self.address ? self.name : roster.name_at(address); };
     for (const routing::KnownLink& link : snapshot.topology) {
         if (!shown(link.from) || !shown(link.to) || !listed.insert(std::minmax(link.from, link.to)).second) continue;
         links.push_back(
@@ -206,8 +201,8 @@ Json report_trace(const trust::Roster& roster, const mesh::Trace& trace) {
     std::uint32_t bottleneck = 0;
     Json hops = Json::array();
     for (const mesh::Hop& hop : trace.hops) {
-        hops.push_back(with_quality({{"from", name_at(roster, hop.from)},
-                                     {"to", name_at(roster, hop.to)},
+        hops.push_back(with_quality({{"from", roster.name_at(hop.from)},
+                                     {"to", roster.name_at(hop.to)},
                                      {"table", hop.shortcut ? "shortcut" : table_name(hop.table)}},
                                     hop.quality));
         delivered *= 1 - std::min<int>(hop.quality.loss_percent, 100) / 100.0;

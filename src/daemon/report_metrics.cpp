@@ -73,7 +73,7 @@ std::string report_metrics(const trust::Roster& roster, const Snapshot& snapshot
     out.family("uptime_seconds", "Time since the daemon started.");
     out.sample(to_seconds(snapshot.facts.uptime));
     out.family("members", "Members in good standing.");
-    out.sample(std::ranges::count(roster.members(), false, &trust::Member::revoked));
+    out.sample(roster.member_count());
     out.family("roster_records", "Signed records in the roster.");
     out.sample(roster.generation());
     out.family("warnings", "Warnings that status shows.");

@@ -26,10 +26,6 @@ enum Priority : std::uint32_t {
 constexpr auto tunnel_kinds =
     std::to_array<std::string_view>({"tun", "wireguard", "amneziawg", "ovpn", "ovpn-dco", "xfrm", "vti", "vti6"});
 
-Prefix host_prefix(const Ip& ip) {
-    return {ip, static_cast<std::uint8_t>(ip.octets().size() * 8)};
-}
-
 /// What `routed` would take from the local networks, and must leave to them.
 std::vector<Prefix> exceptions_to(const Prefix& routed, std::span<const Prefix> local, std::span<const Ip> servers) {
     std::vector<Prefix> exceptions;
@@ -39,7 +35,7 @@ std::vector<Prefix> exceptions_to(const Prefix& routed, std::span<const Prefix> 
             continue;
         }
         for (const Ip& server : servers) {
-            if (network.contains(server) && routed.contains(server)) exceptions.push_back(host_prefix(server));
+            if (network.contains(server) && routed.contains(server)) exceptions.push_back(Prefix::host(server));
         }
     }
     return exceptions;
@@ -94,7 +90,7 @@ void add_exit_exceptions(std::vector<os::Rule>& rules, bool v4, std::uint32_t ma
             continue;
         }
         for (const Ip& gateway : gateways) {
-            if (network.contains(gateway)) spared.insert(host_prefix(gateway));
+            if (network.contains(gateway)) spared.insert(Prefix::host(gateway));
         }
     }
     for (const Prefix& destination : spared) {

@@ -8,12 +8,6 @@ namespace {
 /// One connection's turn.
 constexpr std::size_t tcp_read_size = std::size_t{128} * 1024;
 
-/// Whoever has one IPv6 address may well have its whole /48.
-Ip crowd_of(const Path& path) {
-    const Ip& ip = path.remote.ip;
-    return ip.is_v4() || ip.is_link_local() ? ip : Prefix{ip, 48}.network().ip;
-}
-
 }  // namespace
 
 struct TcpLinks::Connection {
@@ -73,19 +67,19 @@ TcpLinks::Connection* TcpLinks::add(const Path& path, os::Descriptor socket) {
 /// When full, closes the oldest stranger from the address that has the most, so that a flood pushes out only itself.
 bool TcpLinks::make_room() {
     if (connections_.size() < max_strangers) return true;
-    std::map<Ip, std::size_t> crowds;
+    std::map<Prefix, std::size_t> crowds;
     std::vector<const Connection*> strangers;
     for (const auto& [path, connection] : connections_) {
         connection->carried_link = connection->carried_link || owner_.uses(path);
         if (connection->carried_link || path.transport != Transport::tcp_accepted) continue;
-        ++crowds[crowd_of(path)];
+        ++crowds[Prefix::site(path.remote.ip)];
         strangers.push_back(connection.get());
     }
     if (strangers.size() < max_strangers && connections_.size() < max_connections) return true;
     ++counters_.closed_for_room;
     if (strangers.empty()) return false;
     close(*std::ranges::max(strangers, {}, [&](const Connection* stranger) {
-        return std::pair(crowds[crowd_of(stranger->path)], -stranger->last_used.time_since_epoch());
+        return std::pair(crowds[Prefix::site(stranger->path.remote.ip)], -stranger->last_used.time_since_epoch());
     }));
     return true;
 }

@@ -8,10 +8,7 @@ constexpr Duration cookie_period = 1min;
 constexpr RateLimit proven_rate(50ms, 64);
 
 Bytes sender_of(const Way& from) {
-    // Whoever has one IPv6 address may well have its whole /48.
-    const Ip& ip = from.path.remote.ip;
-    const bool whole = ip.is_v4() || ip.is_link_local();
-    return Writer().ip(whole ? ip : Prefix{ip, 48}.network().ip).address(from.member).take();
+    return Writer().prefix(Prefix::site(from.path.remote.ip)).address(from.member).take();
 }
 
 }  // namespace

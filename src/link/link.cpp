@@ -46,7 +46,7 @@ MutableBytes control_frame(Sink& sink, Message type, ByteView value) {
 }
 
 Link::Link(Time now, Address peer, const Path& path, std::size_t mtu, Sink& sink, Random& random, Counters& counters)
-    : peer_(peer), mtu_(mtu), sink_(sink), counters_(counters), paths_(path, random), liveness_(now) {}
+    : peer_(peer), mtu_(mtu), sink_(sink), counters_(counters), paths_(path, random, counters), liveness_(now) {}
 
 void Link::add_keys(Time now, std::unique_ptr<Keys> keys, const Path& path) {
     const bool must_confirm = !keys->initiator;

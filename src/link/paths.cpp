@@ -28,7 +28,10 @@ void Paths::activate(const Path& path) {
 Paths::Spare& Paths::spare(const Path& path) {
     const auto found = std::ranges::find(spares_, path, &Spare::path);
     if (found != spares_.end()) return *found;
-    if (spares_.size() == max_spares) spares_.erase(spares_.begin());
+    if (spares_.size() == max_spares) {
+        counters_.add(Count::paths_evicted);
+        spares_.erase(spares_.begin());
+    }
     return spares_.emplace_back(Spare{path, new_challenge(random_)});
 }
 

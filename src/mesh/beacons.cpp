@@ -51,7 +51,7 @@ void Beacons::announce(const Interface& interface, const Ip& source, const trust
     // The MAC covers the source, so a beacon that is replayed from another address draws nothing.
     const Bytes beacon = link::stamp(key, link::Type::beacon, body, source.octets());
 
-    const Ip everyone = source.is_v4() ? Ip::v4(0xffffffff) : Ip{{0xff, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1}};
+    const Ip everyone = Ip::everyone(source.is_v4());
     links_.send_unsealed({{everyone, context_.settings.port}, source, interface.index}, beacon);
     if (context_.settings.port != default_port) {
         links_.send_unsealed({{everyone, default_port}, source, interface.index}, beacon);

@@ -169,7 +169,7 @@ void Chooser::seek_referrals(Time now) {
 }
 
 bool Chooser::on_lan(Address member) const {
-    if (const link::Link* link = std::as_const(links_).find_up(member)) return underlay_.on_lan(link->path().remote.ip);
+    if (const link::Link* link = links_.find_up(member)) return underlay_.on_lan(link->path().remote.ip);
     const auto contact = contacts_.all().find(member);
     return contact != contacts_.all().end() && contact->second.on_lan;
 }

@@ -60,7 +60,10 @@ bool Contacts::worked(Address member, const Path& path, bool open) {
 
 bool Contacts::peer_answered(const std::string& name, const Endpoint& endpoint) {
     if (last_answer(name) == endpoint) return false;
-    if (peers_.size() >= max_contacts && !peers_.contains(name)) peers_.erase(peers_.begin());
+    if (peers_.size() >= max_contacts && !peers_.contains(name)) {
+        counters_.add(link::Count::contacts_evicted);
+        peers_.erase(peers_.begin());
+    }
     peers_[name] = endpoint;
     return true;
 }

@@ -23,11 +23,6 @@ Context::Context(const trust::Identity& identity, trust::Roster& members, Settin
       output(produced),
       self(introduce(identity, members, source)) {}
 
-std::string Context::name(Address member) const {
-    const trust::Member* found = roster.find(member);
-    return found != nullptr ? found->name : to_string(roster.plan().ip(member));
-}
-
 bool Context::holds(Address member, const crypto::DhPublic& key) const {
     const trust::Member* found = roster.find(member);
     return found != nullptr && found->dh_key == key;
@@ -43,7 +38,7 @@ void Context::warn(Time now, const std::string& warning) {
     std::erase_if(warnings_, [now](const auto& entry) { return now - entry.second > warning_lifetime; });
     if (!warnings_.contains(warning)) {
         log(now, Severity::warning, warning);
-        if (warnings_.size() == max_warnings) return;
+        if (warnings_.size() == max_warnings) return counters.add(Count::warnings_suppressed);
     }
     warnings_[warning] = now;
 }
@@ -54,7 +49,7 @@ void Context::warn_of_twin(Time now, Address member) {
 
 std::string Context::twin_warning(Address member) const {
     return fmt::format("{0}'s key is running on two machines; stop one, or revoke {0} and invite each anew",
-                       name(member));
+                       roster.name_at(member));
 }
 
 std::vector<std::string> Context::warnings(Time now) const {

@@ -26,8 +26,6 @@ public:
     link::Self self;
     link::Counters counters;
 
-    /// The member's name, or its bare address if it has none.
-    [[nodiscard]] std::string name(Address member) const;
     /// Whether the roster still gives this address to this key.
     [[nodiscard]] bool holds(Address member, const crypto::DhPublic& key) const;
     [[nodiscard]] bool in_good_standing() const { return holds(self.address, self.identity.dh.public_key()); }

@@ -36,14 +36,16 @@ void Courier::test_route(Time now, Address member) {
 }
 
 bool Courier::goes_direct(Address member) const {
-    const link::Link* link = std::as_const(links_).find_up(member);
+    const link::Link* link = links_.find_up(member);
     return link != nullptr && prefers(*link, router_.lookup(member, false));
 }
 
 void Courier::send(Time now, Address member, Cargo cargo, MutableBytes text, std::uint8_t tos) {
     const auto queue = waiting_.find(member);
     const bool first_in_line = queue == waiting_.end();
-    if (first_in_line && try_send(now, member, cargo, text, tos)) return;
+    if (const auto carrier = first_in_line ? find_carrier(now, member, cargo) : std::nullopt) {
+        return hand_over(now, member, *carrier, cargo, text, tos);
+    }
 
     const bool full = first_in_line ? waiting_.size() == max_waiting_members : queue->second.size() == max_waiting_each;
     if (full || waiting_bytes_ + text.size() > max_waiting_bytes) return context_.counters.add(Count::backlog_full);
@@ -51,20 +53,24 @@ void Courier::send(Time now, Address member, Cargo cargo, MutableBytes text, std
     waiting_[member].push_back({cargo, to_bytes(text), tos, now});
 }
 
-bool Courier::try_send(Time now, Address member, Cargo cargo, MutableBytes text, std::uint8_t tos) {
+std::optional<Courier::Carrier> Courier::find_carrier(Time now, Address member, Cargo cargo) {
     const auto hop = router_.lookup(member, false);
     link::Link* link = cargo == Cargo::route_test ? nullptr : links_.find_up(member);
-    if (link == nullptr || !prefers(*link, hop)) {
-        return hop &&
-               tunnels_.send(now, member, cargo == Cargo::packet ? link::Type::packet : link::Type::control, text, tos);
-    }
-    if (cargo == Cargo::packet) {
-        links_.send_packet(now, *link, text, tos);
+    if (link != nullptr && prefers(*link, hop)) return Carrier{.link = link};
+    Tunnels::Tunnel* tunnel = hop ? tunnels_.find_or_dial(now, member) : nullptr;
+    return tunnel != nullptr ? std::optional(Carrier{.tunnel = tunnel}) : std::nullopt;
+}
+
+void Courier::hand_over(Time now, Address member, Carrier carrier, Cargo cargo, MutableBytes text, std::uint8_t tos) {
+    if (carrier.tunnel != nullptr) {
+        const link::Type type = cargo == Cargo::packet ? link::Type::packet : link::Type::control;
+        tunnels_.send(now, member, *carrier.tunnel, type, text, tos);
+    } else if (cargo == Cargo::packet) {
+        links_.send_packet(now, *carrier.link, text, tos);
     } else {
         const Field message = *Reader(text).field();
         links_.send_message(now, member, static_cast<Message>(message.type), message.value);
     }
-    return true;
 }
 
 void Courier::flush(Time now) {
@@ -81,12 +87,12 @@ void Courier::flush(Time now, Address member, std::deque<Waiting>& queue) {
         if (context_.roster.find(member) == nullptr || now >= expires) {
             context_.counters.add(Count::backlog_expired);
             if (first.cargo == Cargo::packet) undeliverable_(now, first.text);
-        } else if (!try_send(now, member, first.cargo, with_room(first.text), first.tos)) {
-            // A test of a route that is not there must not hold up what can go direct.
-            if (first.cargo != Cargo::route_test || queue.size() == 1) {
-                deadline_ = std::min(deadline_, expires);
-                return;
-            }
+        } else if (const auto carrier = find_carrier(now, member, first.cargo)) {
+            hand_over(now, member, *carrier, first.cargo, with_room(first.text), first.tos);
+        } else if (first.cargo != Cargo::route_test || queue.size() == 1) {
+            // Only a test of a route that is not there gives way, so as not to hold up what can go direct.
+            deadline_ = std::min(deadline_, expires);
+            return;
         }
         waiting_bytes_ -= first.text.size();
     }

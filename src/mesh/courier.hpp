@@ -37,6 +37,12 @@ public:
 private:
     enum class Cargo : std::uint8_t { packet, message, route_test };
 
+    /// One of the two.
+    struct Carrier {
+        link::Link* link = nullptr;
+        Tunnels::Tunnel* tunnel = nullptr;
+    };
+
     struct Waiting {
         Cargo cargo{};
         Bytes text;
@@ -45,7 +51,9 @@ private:
     };
 
     void send(Time now, Address member, Cargo cargo, MutableBytes text, std::uint8_t tos);
-    bool try_send(Time now, Address member, Cargo cargo, MutableBytes text, std::uint8_t tos);
+    /// Nothing while the cargo has to wait.
+    std::optional<Carrier> find_carrier(Time now, Address member, Cargo cargo);
+    void hand_over(Time now, Address member, Carrier carrier, Cargo cargo, MutableBytes text, std::uint8_t tos);
     void flush(Time now, Address member, std::deque<Waiting>& queue);
     MutableBytes with_room(ByteView text);
 

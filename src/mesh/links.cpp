@@ -255,13 +255,14 @@ void Links::handle_goodbye(Time now, Entry& entry, ByteView value) {
     const ByteView proof = reader.blob();
     if (!reader.ok() || (!proof.empty() && !context_.roster.merge(proof))) context_.counters.add(Count::malformed);
     if (reason == link::Goodbye::twin) {
-        context_.warn(now, fmt::format("{} reports that {}", context_.name(entry.link.peer()),
+        context_.warn(now, fmt::format("{} reports that {}", context_.roster.name_at(entry.link.peer()),
                                        context_.twin_warning(context_.self.address)));
     }
 
     // A peer that stops may be back at once. One that calls us outdated gives its proof in the next handshake.
     const bool try_again = reason == link::Goodbye::stopping || (reason == link::Goodbye::outdated && proof.empty());
     context_.counters.add(Count::goodbyes_received);
+    if (reason == link::Goodbye::outdated) context_.counters.add(Count::dismissals_received);
     entry.link.peer_left(now);
     entry.closed = !try_again;
     settle(now, entry);
@@ -354,18 +355,21 @@ Time Links::due(const Entry& entry) {
 // Looking.
 
 Links::Entry* Links::entry_of(Address peer) {
+    return const_cast<Entry*>(std::as_const(*this).entry_of(peer));
+}
+
+const Links::Entry* Links::entry_of(Address peer) const {
     const auto found = entries_.find(peer);
     return found == entries_.end() || found->second.closed ? nullptr : &found->second;
 }
 
 const link::Link* Links::find(Address peer) const {
-    const auto found = entries_.find(peer);
-    return found == entries_.end() || found->second.closed ? nullptr : &found->second.link;
+    const Entry* entry = entry_of(peer);
+    return entry != nullptr ? &entry->link : nullptr;
 }
 
 link::Link* Links::find_up(Address peer) {
-    Entry* entry = entry_of(peer);
-    return entry != nullptr && entry->link.up() ? &entry->link : nullptr;
+    return const_cast<link::Link*>(std::as_const(*this).find_up(peer));
 }
 
 const link::Link* Links::find_up(Address peer) const {

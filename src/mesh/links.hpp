@@ -100,6 +100,7 @@ private:
                  std::unique_ptr<link::Keys> keys) override;
 
     Entry* entry_of(Address peer);
+    [[nodiscard]] const Entry* entry_of(Address peer) const;
     Entry* open_frame(Time now, const Path& from, MutableBytes datagram);
     void deliver(Time now, Entry& entry, const Datagram& datagram);
     void handle_control(Time now, Entry& entry, const Path& from, ByteView fields);

@@ -130,15 +130,15 @@ void Node::Parts::report_link(Time now, Address peer, const LinkState& before, c
     if (!after.up) context.counters.add(Count::links_lost);
     const std::string_view what = !after.up ? "down" : before.up ? "moved" : "up";
     context.log(now, after.routing || before.routing ? Severity::info : Severity::debug,
-                fmt::format("link to {} {}: {} {}", context.name(peer), what,
+                fmt::format("link to {} {}: {} {}", context.roster.name_at(peer), what,
                             after.path.transport == Transport::udp ? "udp" : "tcp", to_string(after.path.remote)));
 }
 
 void Node::Parts::link_message(Time now, const link::Link& from, const Field& message) {
     switch (static_cast<Message>(message.type)) {
     case Message::routing:
-        // What comes a moment before this end has the link up is sent again.
-        if (from.up() && from.role() == link::Role::routing) router.handle_message(now, from.peer(), message.value);
+        // The router knows which links are up and carry routing. What comes a moment before that is sent again.
+        router.handle_message(now, from.peer(), message.value);
         break;
     case Message::roster:
         if (from.up() && !reconciler.handle_message(now, from.peer(), message.value))

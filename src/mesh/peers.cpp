@@ -94,7 +94,7 @@ std::vector<UnreachedPeer> Peers::unreached() const {
 }
 
 bool Peers::reached(const Peer& peer) const {
-    return peer.member && std::as_const(links_).find_up(*peer.member) != nullptr;
+    return peer.member && links_.find_up(*peer.member) != nullptr;
 }
 
 std::vector<Path> Peers::paths_to(const Peer& peer) const {

@@ -126,7 +126,7 @@ Time Rendezvous::lapses_at(const Meeting& meeting) {
 }
 
 std::string_view Rendezvous::why_relayed(Time now, Address member) const {
-    if (const link::Link* link = std::as_const(links_).find_up(member)) {
+    if (const link::Link* link = links_.find_up(member)) {
         return link->lossy() ? "the direct path loses too many packets" : "the relays cost less than the direct link";
     }
     if (!context_.settings.direct) return "direct links are off here";

@@ -39,7 +39,10 @@ void Scout::beacon_heard(Time now, Address member, const Path& path) {
 
     links_.offer_path(now, member, {path.remote, Ip{}, path.interface});
     if (links_.find_up(member) != nullptr) return;
-    if (strangers_.size() < Contacts::max_contacts) strangers_.insert(member);
+    strangers_.insert(member);
+    if (strangers_.size() > Contacts::max_contacts) {
+        std::erase_if(strangers_, [this](Address other) { return !contacts_.all().contains(other); });
+    }
     // Everyone on the LAN has heard the same beacon. The more they are, the longer each leaves it to the others.
     const auto company = static_cast<int>(std::min<std::size_t>(contacts_.all().size(), 30));
     if (next_stranger_ == never) next_stranger_ = now + context_.random.between(200ms, 300ms + 50ms * company);
@@ -148,7 +151,7 @@ bool Scout::in_scope(Address member) const {
 }
 
 bool Scout::out_of_sight(Address member) const {
-    return std::as_const(links_).find_up(member) == nullptr && !in_scope(member);
+    return links_.find_up(member) == nullptr && !in_scope(member);
 }
 
 }  // namespace shoal::mesh

@@ -34,6 +34,12 @@ std::optional<std::string> exit_warning(const Settings& settings, const Prefixes
 
 }  // namespace
 
+std::string describe_clash(const Prefix& overlay, const Prefix& local, std::string_view interface) {
+    return fmt::format(
+        "the mesh's range {} clashes with {} on {}; reach members by {} while on this network, or renumber it",
+        to_string(overlay), to_string(local), interface, overlay.ip.is_v4() ? "IPv6" : "IPv4");
+}
+
 Status Node::status(Time now) const {
     const Parts& parts = *parts_;
     const Context& context = parts.context;
@@ -41,7 +47,8 @@ Status Node::status(Time now) const {
     Status status{.unreached = parts.peers.unreached(),
                   .nat = reflection.nat,
                   .endpoints = std::move(reflection.endpoints),
-                  .warnings = context.warnings(now)};
+                  .warnings = context.warnings(now),
+                  .dismissals = context.counters[Count::dismissals_received]};
 
     for (const link::Link* link : parts.links.all_up()) {
         // One that neither end wants is only a glance, and will be gone in a moment.
@@ -63,8 +70,8 @@ Status Node::status(Time now) const {
     if (const auto warning = exit_warning(context.settings, parts.prefixes, parts.courier, parts.forwarder))
         warn(*warning);
     for (const trust::Subnet& subnet : parts.prefixes.yielded()) {
-        warn(fmt::format("{}'s {} is reached on the local network here, outside the mesh", context.name(subnet.owner),
-                         to_string(subnet.prefix)));
+        warn(fmt::format("{}'s {} is reached on the local network here, outside the mesh",
+                         context.roster.name_at(subnet.owner), to_string(subnet.prefix)));
     }
     std::ranges::for_each(parts.underlay.warnings(), warn);
     std::ranges::for_each(context.roster.warnings(), warn);
@@ -82,6 +89,8 @@ std::vector<Counter> Node::counters() const {
                            {"routing_retransmissions", false, routing.retransmissions},
                            {"routing_links_damped", false, routing.links_damped},
                            {"routing_malformed", true, routing.malformed},
+                           {"routing_not_a_neighbour", true, routing.not_a_neighbour},
+                           {"routing_session_limit", true, routing.session_limit},
                            {"routing_bad_signature", true, routing.bad_signatures},
                            {"routing_unknown_signer", true, routing.unknown_signers},
                            {"routing_neighbours_full", true, routing.neighbours_full},

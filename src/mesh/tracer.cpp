@@ -15,7 +15,10 @@ routing::LinkQuality quality_of(const link::Link& link, const Settings& settings
 void Tracer::start(Time now, std::uint32_t id, Address target, bool with_hops) {
     const Address self = context_.self.address;
     if (target == self) return context_.host.traced(id, {{}, Duration{}});
-    if (jobs_.size() == max_traces) return context_.host.traced(id, {});
+    if (jobs_.size() == max_traces) {
+        context_.counters.add(Count::traces_refused);
+        return context_.host.traced(id, {.refused = true});
+    }
 
     Job job{id, target, target};
     if (with_hops) {

@@ -11,7 +11,8 @@ routing::LinkQuality quality_of(const link::Link& link, const Settings& settings
 
 class Tracer {
 public:
-    static constexpr std::size_t max_traces = 64;
+    /// Anyone on the machine may ask for one.
+    static constexpr std::size_t max_traces = 32;
 
     Tracer(Context& context, const Links& links, const routing::Router& router, Courier& courier)
         : context_(context), links_(links), router_(router), courier_(courier) {}

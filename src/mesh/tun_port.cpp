@@ -39,7 +39,7 @@ void TunPort::inbound(Address from, MutableBytes packet, std::uint8_t outer_tos)
 }
 
 void TunPort::reject(Time now, ByteView packet, packet::IcmpError error) {
-    if (!icmp_limit_.allow(now)) return;
+    if (!icmp_limit_.allow(now)) return context_.counters.add(Count::icmp_errors_suppressed);
     // The kernel would drop an error that came from its own address.
     const trust::AddressPlan& plan = context_.roster.plan();
     const bool v4 = packet[0] >> 4U == 4;

@@ -26,21 +26,21 @@ Tunnels::Tunnels(Context& context, Forwarder& forwarder, Listener& listener)
       listener_(listener),
       handshaker_(link::Purpose::end_to_end, context.self, *this, index_, context.random, context.counters) {}
 
-bool Tunnels::send(Time now, Address member, link::Type type, MutableBytes text, std::uint8_t tos) {
+Tunnels::Tunnel* Tunnels::find_or_dial(Time now, Address member) {
     const auto found = tunnels_.find(member);
     const bool live = found != tunnels_.end() && found->second.channel.ready() &&
                       now - found->second.last_heard < unused_after &&
                       found->second.unanswered_since > now - give_up_after;
-    if (!live) {
-        dial(now, member);
-        return false;
-    }
-    Tunnel& tunnel = found->second;
+    if (live) return &found->second;
+    dial(now, member);
+    return nullptr;
+}
+
+void Tunnels::send(Time now, Address member, Tunnel& tunnel, link::Type type, MutableBytes text, std::uint8_t tos) {
     seal_and_send(now, member, tunnel, type, link::frame_around(text), tos);
     tunnel.unanswered_since = std::min(tunnel.unanswered_since, now);
     deadline_ = std::min(deadline_, handshake_due(tunnel));
     if (type == link::Type::packet) note_packet_sent(now, member, tunnel);
-    return true;
 }
 
 void Tunnels::seal_and_send(Time now, Address member, Tunnel& tunnel, link::Type type, MutableBytes frame,
@@ -133,7 +133,7 @@ void Tunnels::finish_repeated(Time now, Address peer) {
 void Tunnels::refused(Time now, const link::Way& way, link::DialId, const trust::Refusal& refusal,
                       std::unique_ptr<link::Keys>) {
     context_.log(now, Severity::warning,
-                 fmt::format("refused a session with {}: {}", context_.name(way.member), refusal.reason));
+                 fmt::format("refused a session with {}: {}", context_.roster.name_at(way.member), refusal.reason));
 }
 
 void Tunnels::handle_timeout(Time now) {

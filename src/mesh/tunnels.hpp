@@ -11,32 +11,6 @@ class Tunnels final : link::Handshaker::Owner {
 public:
     static constexpr std::size_t max_tunnels = 4096;
 
-    class Listener {
-    public:
-        virtual ~Listener() = default;
-        virtual void tunnel_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) = 0;
-        virtual void tunnel_message(Time now, Address from, const Field& message) = 0;
-        /// Comes about once a second while packets to this member keep going through relays.
-        virtual void steady_traffic(Time now, Address member) = 0;
-    };
-
-    Tunnels(Context& context, Forwarder& forwarder, Listener& listener);
-
-    /// Seals in place and sends. If there is no live session, starts a handshake and gives false.
-    bool send(Time now, Address member, link::Type type, MutableBytes text, std::uint8_t tos);
-
-    void handle_frame(Time now, Address source, MutableBytes frame, std::uint8_t tos);
-    void handle_handshake(Time now, Address source, ByteView message);
-    void handle_timeout(Time now);
-    [[nodiscard]] Time deadline() const { return std::min(deadline_, handshaker_.deadline()); }
-    /// Ends the sessions of members whose certificates no longer hold.
-    void roster_changed();
-
-    [[nodiscard]] Time last_heard(Address member) const;
-    /// The members that packets have gone to or come from since then.
-    [[nodiscard]] std::vector<Address> active_since(Time then) const;
-
-private:
     struct Tunnel {
         link::Channel channel;
         crypto::DhPublic key;
@@ -49,6 +23,33 @@ private:
         Time next_notice = never;
     };
 
+    class Listener {
+    public:
+        virtual ~Listener() = default;
+        virtual void tunnel_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) = 0;
+        virtual void tunnel_message(Time now, Address from, const Field& message) = 0;
+        /// Comes about once a second while packets to this member keep going through relays.
+        virtual void steady_traffic(Time now, Address member) = 0;
+    };
+
+    Tunnels(Context& context, Forwarder& forwarder, Listener& listener);
+
+    /// A live session, which lasts until the next timeout. If there is none, starts a handshake.
+    Tunnel* find_or_dial(Time now, Address member);
+    /// Seals in place and sends.
+    void send(Time now, Address member, Tunnel& tunnel, link::Type type, MutableBytes text, std::uint8_t tos);
+    void handle_frame(Time now, Address source, MutableBytes frame, std::uint8_t tos);
+    void handle_handshake(Time now, Address source, ByteView message);
+    void handle_timeout(Time now);
+    [[nodiscard]] Time deadline() const { return std::min(deadline_, handshaker_.deadline()); }
+    /// Ends the sessions of members whose certificates no longer hold.
+    void roster_changed();
+
+    [[nodiscard]] Time last_heard(Address member) const;
+    /// The members that packets have gone to or come from since then.
+    [[nodiscard]] std::vector<Address> active_since(Time then) const;
+
+private:
     void transmit(Time now, const link::Way& way, ByteView message) override;
     void established(Time now, link::Established result) override;
     void finish_repeated(Time now, Address peer) override;

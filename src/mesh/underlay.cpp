@@ -13,7 +13,7 @@ bool Underlay::any_address(Predicate matches) const {
 }
 
 bool Underlay::on_lan(const Ip& ip) const {
-    return ip.is_link_local() || on_lan(Prefix{ip, static_cast<std::uint8_t>(ip.octets().size() * 8)});
+    return ip.is_link_local() || on_lan(Prefix::host(ip));
 }
 
 bool Underlay::on_lan(const Prefix& prefix) const {
@@ -59,11 +59,8 @@ std::vector<std::string> Underlay::warnings() const {
     for (const Interface& interface : interfaces_) {
         for (const Prefix& address : interface.addresses) {
             const Prefix& overlay = address.ip.is_v4() ? plan.network : plan.network6;
-            if (!overlay.overlaps(address)) continue;
-            clashes.push_back(
-                fmt::format("the mesh's range {} clashes with {} on {}; while on this network, reach members by {}",
-                            to_string(overlay), to_string(address.network()), interface.name,
-                            address.ip.is_v4() ? "IPv6" : "IPv4"));
+            if (overlay.overlaps(address))
+                clashes.push_back(describe_clash(overlay, address.network(), interface.name));
         }
     }
     return clashes;

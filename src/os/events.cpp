@@ -31,6 +31,10 @@ Time now() {
     return Time(std::chrono::seconds(time.tv_sec) + Duration(time.tv_nsec / 1000));
 }
 
+std::chrono::sys_seconds wall_time() {
+    return std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());
+}
+
 Alarm::Alarm()
     : descriptor_(opened_or_throw(timerfd_create(CLOCK_BOOTTIME, TFD_NONBLOCK | TFD_CLOEXEC), "cannot make a timer")) {}
 

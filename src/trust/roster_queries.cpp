@@ -47,6 +47,15 @@ const Member* Roster::find(Serial serial) const {
     return standing(serial) == Standing::member ? state_->directory.entry(serial)->member.get() : nullptr;
 }
 
+std::string Roster::name_at(Address address) const {
+    const Member* member = find(address);
+    return member != nullptr ? member->name : to_string(plan().ip(address));
+}
+
+std::size_t Roster::member_count() const {
+    return state_->directory.member_count();
+}
+
 Result<const Member*> Roster::named(std::string_view name) const {
     const auto label = parse_name(name);
     if (!label) return fail(label);

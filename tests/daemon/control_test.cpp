@@ -67,6 +67,12 @@ TEST_F(ControlProtocol, EveryPingIsAnsweredOnceHoweverManyThereAre) {
     for (const std::string& line : member.replies) {
         EXPECT_TRUE(line.contains(R"("rtt_ms":null)") || line.contains("too many pings")) << line;
     }
+    const auto refused = std::ranges::count_if(std::exchange(member.replies, {}),
+                                               [](const std::string& line) { return line.contains("too many pings"); });
+    const std::string metrics = reply_to(R"({"command": "metrics"})")["result"];
+    EXPECT_GT(refused, 0);
+    EXPECT_TRUE(metrics.contains(fmt::format("shoal_traces_refused_total {}\n", refused)));
+    EXPECT_EQ(reply_to(R"({"command": "ping", "name": "alice"})")["result"]["rtt_ms"], 0);
 }
 
 TEST(Report, APathsLossCompoundsAndItsBottleneckIsTheLeastDeclared) {

@@ -56,5 +56,21 @@ TEST(Allocation, NoPacketCausesAnyWhetherDirectRelayedOrSplit) {
     }
 }
 
+TEST(Allocation, APacketThatWaitsIsNotCopiedAgainForEachBatch) {
+    World world;
+    Machine& alone = world.add_wired("alone");
+    const Machine& away = world.add_wired("away");
+    world.inform(alone);
+    world.start(alone);
+    world.write_tun(alone, numbered_packet(alone.overlay_ip(), away.overlay_ip(), 1));
+    world.act(alone, [&alone](mesh::Node& node, Time now) {
+        const std::uint8_t* unused = alone.output.allocate(0).data();
+        node.handle_packets(now, {});
+        EXPECT_EQ(alone.output.allocate(0).data(), unused);
+    });
+    world.run(2s);
+    EXPECT_EQ(alone.count("backlog_expired"), 1U);
+}
+
 }  // namespace
 }  // namespace shoal::test

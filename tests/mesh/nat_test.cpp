@@ -5,12 +5,13 @@
 namespace shoal::test {
 namespace {
 
-enum class Home : std::uint8_t { open, full_cone, cone, symmetric, two_cones, cone_behind_symmetric };
+enum class Home : std::uint8_t { open, full_cone, address_cone, cone, symmetric, two_cones, cone_behind_symmetric };
 
 Network* build_home(World& world, Home home) {
     switch (home) {
     case Home::open: return nullptr;
     case Home::full_cone: return &world.lan("192.168.1.0/24", Nat::full_cone());
+    case Home::address_cone: return &world.lan("192.168.1.0/24", Nat::address_cone());
     case Home::cone: return &world.lan("192.168.1.0/24", Nat::cone());
     case Home::symmetric: return &world.lan("192.168.1.0/24", Nat::symmetric());
     default:
@@ -37,7 +38,7 @@ struct Triangle {
 };
 
 TEST(Nats, EveryPairingTalksAtOnceAndGoesDirectIfItCan) {
-    constexpr std::array homes{Home::open,      Home::full_cone, Home::cone,
+    constexpr std::array homes{Home::open,      Home::full_cone, Home::address_cone,         Home::cone,
                                Home::symmetric, Home::two_cones, Home::cone_behind_symmetric};
     const auto symmetric = [](Home home) { return home == Home::symmetric || home == Home::cone_behind_symmetric; };
     for (const Home first : homes) {
@@ -50,7 +51,7 @@ TEST(Nats, EveryPairingTalksAtOnceAndGoesDirectIfItCan) {
             EXPECT_LE(stream.longest_gap(), 100ms);
 
             const bool punchable =
-                std::min(first, second) <= Home::full_cone || (!symmetric(first) && !symmetric(second));
+                std::min(first, second) <= Home::address_cone || (!symmetric(first) && !symmetric(second));
             const auto link = world.link(t.a, t.b);
             ASSERT_EQ(link.has_value(), punchable);
             const std::uint64_t relayed = t.hub.count("packets_relayed");

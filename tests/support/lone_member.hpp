@@ -17,10 +17,12 @@ public:
     }
 
     void pass(Duration span) {
-        for (const Time end = now_ + span; node_.deadline() <= end; output_.clear()) {
+        const Time end = now_ + span;
+        for (; node_.deadline() <= end; output_.clear()) {
             now_ = std::max(now_, node_.deadline());
             node_.handle_timeout(now_);
         }
+        now_ = end;
     }
 
     Founder founder;

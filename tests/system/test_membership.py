@@ -215,6 +215,32 @@ def test_leaving_over_links_that_have_just_died_warns(lab):
     carol.stop()
 
 
+def test_a_neighbour_that_merely_stops_does_not_confirm_a_leave(lab):
+    mesh, (cable,) = lab.line("alice", "bob")
+    alice, bob = mesh.members
+    mesh.start()
+    bob.wait_to_reach(alice)
+    cable[alice.host].drop_incoming("meta l4proto udp")
+    said = lab.folder / "said"
+    leaving = bob.host.spawn(SHOAL, "--dir", bob.folder, "leave", log=said)
+    wait_for(lambda: leaving.poll() is not None or '"left"' in bob.shoal("status", "--json", check=False).stdout,
+             "bob to say farewell", interval=0.01)
+    alice.stop()
+    assert leaving.wait(60) == 0 and "shoal revoke bob" in said.read_text()
+    bob.stop()
+
+
+def test_refused_joins_fill_no_log_and_the_lines_held_back_are_counted(lab):
+    mesh = lab.fixed_mesh()
+    alice, bob = mesh.add(lab.host("alice")), mesh.outsider(lab.host("bob"))
+    lab.link(alice.host, bob.host)
+    alice.start()
+    token = token_for(alice, "bob")
+    alice.shoal("withdraw", "bob")
+    wait_for(lambda: refusal(bob, token) and alice.count("log_lines_suppressed"), "a line to be held back", 60, 0)
+    assert alice.log.read_text().count("refused a join") >= 20
+
+
 def test_an_offline_authoritys_records_spread_from_any_member(lab):
     mesh, (alice, bob, carol) = in_a_row(lab, "alice", "bob", "carol")
     vault, backup, records = mesh.outsider(lab.host("vault")), lab.folder / "backup", lab.folder / "records"

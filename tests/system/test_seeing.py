@@ -136,6 +136,8 @@ def test_doctor_finds_each_fault_and_gives_the_next_step(lab):
     a.wait_to_reach(b)
     a.host.ip("address add 10.77.200.1/24 dev eth0")
     assert "10.77.200.0/24 on eth0" in findings(a)["addresses"]["text"]
+    wait_for(lambda: a.status()["warnings"], "the daemon to see the clash too")
+    assert a.shoal("doctor", check=False).stdout.count("10.77.200.0/24") == 1
     wait_for(lambda: findings(a)["mtu"]["level"] == "warning", "the narrow path to show")
     assert {name: findings(a)[name]["level"] for name in ("tun", "daemon", "port", "nat", "dns")} == {
         "tun": "ok", "daemon": "ok", "port": "ok", "nat": "ok", "dns": "warning"}

@@ -31,6 +31,7 @@ struct Nat {
     std::uint16_t next_port = 20000;
 
     static Nat full_cone() { return {Depends::on_nothing, Depends::on_nothing}; }
+    static Nat address_cone() { return {Depends::on_nothing, Depends::on_address}; }
     static Nat cone() { return {}; }
     static Nat symmetric() { return {Depends::on_address_and_port}; }
 

@@ -32,6 +32,10 @@ struct Ip {
         return ip;
     }
     static std::optional<Ip> parse(std::string_view text);
+    /// All hosts on a LAN: 255.255.255.255 or ff02::1.
+    static Ip everyone(bool v4) {
+        return v4 ? Ip::v4(0xffffffff) : Ip{{0xff, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1}};
+    }
 
     [[nodiscard]] bool is_v4() const {
         return load_be<std::uint64_t>(bytes.data()) == 0 && load_be<std::uint32_t>(&bytes[8]) == 0xffff;
@@ -57,6 +61,10 @@ struct Prefix {
     std::uint8_t length = 0;
 
     static std::optional<Prefix> parse(std::string_view text);
+    /// Of this one address.
+    static Prefix host(const Ip& ip) { return {ip, static_cast<std::uint8_t>(ip.octets().size() * 8)}; }
+    /// All that one sender may well command: an IPv4 or link-local address, or a whole IPv6 /48.
+    static Prefix site(const Ip& ip) { return ip.is_v4() || ip.is_link_local() ? host(ip) : Prefix{ip, 48}.network(); }
 
     /// Never true across families.
     [[nodiscard]] bool contains(const Ip& other) const;

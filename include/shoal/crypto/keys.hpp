@@ -92,9 +92,6 @@ inline constexpr std::size_t box_overhead = 48;
 std::optional<Bytes> seal_box(const DhPublic& recipient, ByteView message);
 
 /// The kernel's generator.
-class SystemRandom final : public Random {
-public:
-    void fill(MutableBytes bytes) override;
-};
+Random& system_random();
 
 }  // namespace shoal::crypto

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <string_view>
 
+#include "shoal/base/rate_limit.hpp"
 #include "shoal/mesh/node.hpp"
 
 namespace shoal::daemon {
@@ -18,8 +19,13 @@ public:
     void info(std::string_view line) const { write(mesh::Severity::info, line); }
     void warn(std::string_view line) const { write(mesh::Severity::warning, line); }
 
+    /// For a line that others can cause. Only the loop's thread may call these two.
+    void write_within(RateLimit& limit, mesh::Severity severity, std::string_view line);
+    [[nodiscard]] std::uint64_t suppressed() const { return suppressed_; }
+
 private:
     bool journal_;
+    std::uint64_t suppressed_ = 0;
     std::atomic<mesh::Severity> level_ = mesh::Severity::info;
 };
 

@@ -27,7 +27,7 @@ public:
         virtual Intent intent() = 0;
     };
 
-    NetworkKeeper(Loop& loop, Owner& owner, const Log& log, os::NetworkMonitor monitor, std::uint32_t mark);
+    NetworkKeeper(Loop& loop, Owner& owner, Log& log, os::NetworkMonitor monitor, std::uint32_t mark);
 
     /// Fails if the interface is left without its IPv4 address. Every failure is also logged, and kept in `problems`.
     Result<> refresh();
@@ -46,7 +46,7 @@ private:
     void note(const Result<>& change);
 
     Owner& owner_;
-    const Log& log_;
+    Log& log_;
     os::NetworkMonitor monitor_;
     std::uint32_t mark_;
     Watch watch_;

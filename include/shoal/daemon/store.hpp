@@ -52,7 +52,7 @@ public:
     /// Answers a join request from the stored invitations. A new member is in `roster`, and on disk, before the answer
     /// is given.
     JoinOutcome answer_join(const trust::Identity& identity, trust::Roster& roster, ByteView request,
-                            std::chrono::system_clock::time_point now) const;
+                            trust::WallTime now) const;
 
     /// Whoever calls one of the functions below holds this from before its first read until after its last write.
     [[nodiscard]] Result<os::Descriptor> lock(std::chrono::milliseconds patience = std::chrono::minutes(1)) const;

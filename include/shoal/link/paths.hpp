@@ -6,6 +6,7 @@
 
 #include "shoal/base/ip.hpp"
 #include "shoal/base/random.hpp"
+#include "shoal/link/counters.hpp"
 
 namespace shoal::link {
 
@@ -19,7 +20,8 @@ public:
         Time probed = long_ago;
     };
 
-    Paths(const Path& first, Random& random) : active_(first), random_(random) {}
+    Paths(const Path& first, Random& random, Counters& counters)
+        : active_(first), random_(random), counters_(counters) {}
 
     [[nodiscard]] const Path& active() const { return active_; }
     /// The active path becomes a spare.
@@ -38,6 +40,7 @@ private:
     Path active_;
     std::vector<Spare> spares_;
     Random& random_;
+    Counters& counters_;
 };
 
 }  // namespace shoal::link

@@ -45,7 +45,12 @@ struct Status {
     NatKind nat = NatKind::unknown;
     std::vector<Endpoint> endpoints;  ///< Where this member may be reached: as others see it, then its own.
     std::vector<std::string> warnings;
+    /// How often a neighbour has ended its link because this member's certificate no longer holds.
+    std::uint64_t dismissals = 0;
 };
+
+/// The warning that a local network has some of the overlay's addresses.
+std::string describe_clash(const Prefix& overlay, const Prefix& local, std::string_view interface);
 
 struct Counter {
     std::string_view name;  ///< In snake case.
@@ -65,6 +70,7 @@ struct Hop {
 struct Trace {
     std::vector<Hop> hops;
     std::optional<Duration> round_trip;  ///< Nothing if the target did not answer.
+    bool refused = false;                ///< Too many were running for this one to start.
 };
 
 }  // namespace shoal::mesh

@@ -11,6 +11,8 @@ namespace shoal::os {
 
 /// CLOCK_BOOTTIME, which counts the time spent asleep.
 Time now();
+/// The wall clock, which may be wrong and may jump.
+std::chrono::sys_seconds wall_time();
 
 /// Each constructor here throws std::system_error if the process has run out of descriptors.
 class Alarm {

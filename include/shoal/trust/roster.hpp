@@ -87,6 +87,10 @@ public:
     [[nodiscard]] const Member* find(std::string_view name) const;
     [[nodiscard]] const Member* find(const crypto::VerifyKey& key) const;
     [[nodiscard]] const Member* find(Serial serial) const;
+    /// The member's name, or its bare IPv4 address: routing may know of a member before the roster does.
+    [[nodiscard]] std::string name_at(Address address) const;
+    /// Those in good standing.
+    [[nodiscard]] std::size_t member_count() const;
     /// By a name that a person typed. The error says what became of it, or suggests another.
     [[nodiscard]] Result<const Member*> named(std::string_view name) const;
     [[nodiscard]] Standing standing(const crypto::VerifyKey& key) const;
