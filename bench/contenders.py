@@ -49,9 +49,6 @@ class World:
         """An overlay address, for the VPNs that leave the choice to their user."""
         return f"10.77.0.{self.number(host)}"
 
-    def bytes_sent(self, host: Host) -> int:
-        return sum(count for name, count in host.bytes_sent().items() if name.startswith("eth"))
-
 
 @dataclasses.dataclass
 class Overlay:

@@ -19,9 +19,9 @@ def wait_until_usable(overlay: Overlay) -> None:
     wait_for(lambda: ping(overlay.world.a, overlay.target, 0.3), f"{overlay.world.a} to reach its far end", 90)
 
 
-def serve_iperf(host: Host, port: int = 5201) -> None:
-    host.spawn("iperf3", "--server", "--port", port)
-    wait_for(lambda: f":{port}" in host.run("ss", "--listening", "--tcp", "--numeric").stdout, "iperf3 to listen")
+def serve_iperf(host: Host) -> None:
+    host.spawn("iperf3", "--server")
+    wait_for(lambda: ":5201" in host.run("ss", "--listening", "--tcp", "--numeric").stdout, "iperf3 to listen")
 
 
 def _received(overlay: Overlay, seconds: int, *options: str | int) -> Any:
@@ -70,9 +70,9 @@ def failover_seconds(overlay: Overlay) -> float:
     world = overlay.world
     with Pinger(world.a, overlay.target) as pinger:
         pinger.wait_for_answers(40, LONGEST_FAILOVER)
-        before = {relay: world.bytes_sent(relay) for relay in world.relays}
+        before = {relay: relay.wire_bytes() for relay in world.relays}
         pinger.wait_for_answers(40)
-        busy = max(world.relays, key=lambda relay: world.bytes_sent(relay) - before[relay])
+        busy = max(world.relays, key=lambda relay: relay.wire_bytes() - before[relay])
         start = time.monotonic()
         for cable in world.cables_of(busy):
             cable.wire.cut()

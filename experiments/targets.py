@@ -27,6 +27,8 @@ def walk_checks(name: str, sample: Sample, most_stretch: float) -> Iterator[Chec
     yield Check(f"{name}: pairs not delivered", missed, most=0)
     yield Check(f"{name}: mean stretch", sample.mean("walks.stretch"), most=most_stretch)
     yield Check(f"{name}: table entries", sample.mean("tables.entries"))
+    unconverged = len(sample.reports) - len(sample.values("warm_up.converged_s"))
+    yield Check(f"{name}: runs that did not converge", unconverged, most=0)
     yield Check(f"{name}: seconds to converge", sample.mean("warm_up.converged_s"))
     yield Check(f"{name}: seconds to fall silent", sample.mean("warm_up.last_control_s"), most=30)
 

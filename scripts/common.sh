@@ -46,6 +46,15 @@ need() {
     DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# unpack PACKAGE FOLDER: for a package whose installation would start a service on this machine's own network.
+unpack() {
+    [[ -e $2/usr/share/doc/$1 || -L $2/usr/share/doc/$1 ]] && return
+    say "Unpacking $1 into $2"
+    update_package_lists
+    mkdir -p "$2"
+    (cd "$2" && apt-get download -qq -o APT::Sandbox::User=root "$1" && dpkg-deb -x "$1"_*.deb . && rm "$1"_*.deb)
+}
+
 # configure FOLDER CMAKE_OPTION...: a build with one unity file a target, which parses each heavy header only once.
 configure() {
     CMAKE_GENERATOR=Ninja CMAKE_CXX_COMPILER_LAUNCHER=$(command -v ccache || true) \

@@ -12,6 +12,7 @@
 
 #include "shoal/base/ip.hpp"
 #include "shoal/os/descriptor.hpp"
+#include "support/shared.hpp"
 
 namespace shoal::test {
 
@@ -34,7 +35,7 @@ protected:
     void SetUp() override {
         home_ = os::Descriptor(open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC));
         if (access("/dev/net/tun", R_OK | W_OK) != 0 || unshare(CLONE_NEWNET) != 0) {
-            ASSERT_EQ(std::getenv("CI"), nullptr) << "CI must be able to make network namespaces";
+            ASSERT_FALSE(in_ci()) << "CI must be able to make network namespaces";
             GTEST_SKIP() << "making a network namespace with a TUN needs root";
         }
         shell("ip link set lo up");

@@ -34,7 +34,7 @@ def test_a_bad_link_gives_way_to_a_healthy_relay(lab, figure, fault):
         figure("Steady traffic by a relay after a link turns one-way or loses 70%", watch.seconds - 1, 5)
         steady = Stopwatch()
         holds(lambda: a.route("b")["via"] == b.route("a")["via"] == "relay", "both used the relay", 8, interval=0.5)
-    assert pinger.lost(steady.start) == 0
+        assert pinger.lost(steady.start) == 0
 
 
 @pytest.mark.parametrize("limit, hop, version", [(1400, 0, 4), (1280, 1, 6), (1100, 2, 4), (1100, 1, 6)])

@@ -2,6 +2,8 @@
 
 import json
 import re
+import signal
+import socket
 import subprocess
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from lab import SHOAL
+from lab import SHOAL, wait_for
 from offline import Machine
 
 ROOT = Path(__file__).parents[2]
@@ -191,6 +193,21 @@ def test_wrong_usage_exits_with_2(alice, arguments, words):
 def test_without_a_daemon_commands_say_how_to_start_one(alice):
     for command in ["status"], ["routes"], ["ping", "alice"], ["map"], ["metrics"], ["reload"]:
         assert f'not running; start it with "shoal --dir {alice.folder} up"' in alice.refusal(*command)
+
+
+def test_a_command_that_is_suspended_while_it_waits_still_gets_its_answer(tmp_path):
+    with socket.socket(socket.AF_UNIX) as daemon:
+        daemon.settimeout(30)
+        daemon.bind(str(tmp_path / "control.sock"))
+        daemon.listen()
+        with subprocess.Popen([SHOAL, "--dir", tmp_path, "metrics"], stdout=subprocess.PIPE) as command:
+            with daemon.accept()[0] as caller:
+                assert b"metrics" in caller.recv(100)
+                for state, then in ("S", signal.SIGSTOP), ("T", signal.SIGCONT), ("SZ", 0):
+                    wait_for(lambda: Path(f"/proc/{command.pid}/stat").read_text().split()[2] in state, state)
+                    command.send_signal(then)
+                caller.sendall(b'{"result": "the answer"}\n')
+            assert command.stdout.read() == b"the answer"
 
 
 def test_the_folder_may_come_from_the_environment(alice):

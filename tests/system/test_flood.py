@@ -76,8 +76,8 @@ def test_under_a_flood_traffic_continues_members_connect_and_nothing_grows(lab):
         finally:
             flood.enough.set()
             flood.join()
+        assert pinger.lost(watch.start) <= len(pinger.sent) // 100
     assert server.count("dropped") > 10_000, "the flood did not arrive"
-    assert pinger.lost(watch.start) <= len(pinger.sent) // 100
     assert later_memory - memory < 512
     assert later_descriptors <= descriptors + 8 and later_descriptors < IDLE_CONNECTIONS / 2
     assert later_lines - lines < 20

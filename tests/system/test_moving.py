@@ -181,7 +181,7 @@ def test_unrelated_interfaces_come_and_go_without_disturbing_a_link(lab):
             a.host.ip(f"link add veth{number}a up type veth peer name veth{number}b", f"link set veth{number}b up")
             pinger.wait_for_answers(2)
             a.host.ip(f"link delete veth{number}a")
-    assert pinger.lost(watch.start) == 0
+        assert pinger.lost(watch.start) == 0
     assert a.count("handshakes_completed") == handshakes > 0
 
 

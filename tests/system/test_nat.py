@@ -14,6 +14,7 @@ from lab import PORT, Pinger, Stopwatch, holds, transfer, wait_for
 HOME = "192.168.1.0/24"
 KINDS = ["public", "cone", "double", "symmetric"]
 KEEPALIVE = 25
+CHOSEN_LINKS = 6
 
 
 class World:
@@ -154,8 +155,30 @@ def test_a_blocked_direct_path_is_taken_up_once_it_opens(lab, figure):
         world.internet.mend()
         a.wait_for_link(b, 90)
         figure("Direct link after a blocked path opens", watch.seconds, 30)
-        pinger.wait_for_answers()
-    assert pinger.lost(flowing.start) == 0
+        assert pinger.lost(flowing.start) == 0
+
+
+def test_two_with_routing_links_enough_make_a_shortcut_that_nobody_else_hears_of(lab, figure):
+    world = World(lab)
+    for number in range(CHOSEN_LINKS):
+        world.place(f"relay{number}", "public").configure(discovery={"direct": False})
+    world.start()
+    a, b = world.place("a", "cone"), world.place("b", "cone")
+    near, far = (world.internet[world.routers[name]] for name in "ab")
+    near.drop_incoming(f"ip saddr {far.address}")
+    far.drop_incoming(f"ip saddr {near.address}")
+    world.start()
+    wait_for(lambda: len(a.links()) == len(b.links()) == 1 + CHOSEN_LINKS, "both to have made their choices")
+    world.internet.mend()
+    watch = Stopwatch()
+    with Pinger(a.host, b.address) as pinger:
+        a.wait_for_link(b, kind="shortcut")
+        figure("Shortcut through NATs, from the start of traffic", watch.seconds, 5)
+        assert pinger.lost() == 0
+        received = b.wait_for_link(a, kind="shortcut")["bytes_received"]
+        pinger.wait_for_answers(20)
+        assert b.links()["a"]["bytes_received"] - received > 20 * 60
+    assert a.route("b")["hops"] == 2 and a.json("trace", "b")["hops"][0]["table"] == "shortcut"
 
 
 def test_ipv6_firewalls_are_punched_like_nats(lab):

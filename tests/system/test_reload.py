@@ -35,7 +35,7 @@ def test_a_reload_adds_and_removes_peers_and_drops_no_packet(lab, how):
         wait_for(lambda: "c" not in a.links(), "the link to c to go")
         pinger.wait_for_answers()
         stream.finish()
-    assert pinger.lost(watch.start) == 0
+        assert pinger.lost(watch.start) == 0
 
 
 def test_a_broken_file_changes_nothing_and_a_new_port_is_said_to_need_a_restart(lab):
@@ -57,8 +57,7 @@ def test_a_broken_file_changes_nothing_and_a_new_port_is_said_to_need_a_restart(
         a.configure(port=7000)
         result = a.shoal("reload")
         assert "port" in result.stderr + result.stdout and "restart" in result.stderr + result.stdout
-        pinger.wait_for_answers()
-    assert pinger.lost() == 0
+        assert pinger.lost() == 0
 
 
 def test_several_meshes_run_at_once_each_with_its_own_interface_port_and_domain(lab):

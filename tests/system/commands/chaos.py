@@ -83,7 +83,9 @@ class World:
     def kill(self, member: Member, how: signal.Signals = signal.SIGKILL) -> Undo | None:
         if member in self.lasting:
             return None
-        member.stop(how)
+        assert member.process and member.process.poll() is None, f"{member} had crashed: {member.log.read_text()}"
+        status = member.stop(how)
+        assert status in (0, -how), f"{member} ended with status {status}: {member.log.read_text()}"
         return member.launch
 
     def restart(self, member: Member) -> Undo | None:
@@ -177,7 +179,7 @@ def run(lab: Lab, options: argparse.Namespace) -> bool:
         failed = unreached(world.members, 90)
         good &= judge("Pairs that do not talk once the faults end", f"{failed or 'none'} after {watch.seconds:.0f} s",
                       not failed)
-        if crashed := lab.crashed():
+        if crashed := [member for member in world.members if not member.process or member.process.poll() is not None]:
             return judge("Daemons that crashed", f"{crashed}\n{lab.logs()}", False)
         measured.append(sizes(world.lasting))
 

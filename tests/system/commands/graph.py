@@ -57,7 +57,7 @@ def first_ping(pair: list[Member]) -> bool:
 
 
 def wire_bytes(members: list[Member]) -> int:
-    return sum(count for member in members for name, count in member.host.bytes_sent().items() if name[:3] == "eth")
+    return sum(member.host.wire_bytes() for member in members)
 
 
 def run(mesh: Mesh, options: argparse.Namespace) -> bool:

@@ -170,6 +170,10 @@ class Host:
             rows = Path("/proc/thread-self/net/dev").read_text().splitlines()[2:]
         return {name.strip(): int(counters.split()[8]) for name, counters in (row.split(":") for row in rows)}
 
+    def wire_bytes(self) -> int:
+        """What it has sent on its cables, as against loopback and tunnels."""
+        return sum(count for name, count in self.bytes_sent().items() if name.startswith("eth"))
+
     def close(self) -> None:
         for child in self._children:
             stop(child, signal.SIGKILL)

@@ -115,7 +115,9 @@ class Member:
 
     def count(self, word: str) -> float:
         """The sum of the metrics that have `word` in their name or labels."""
-        return sum(value for name, value in self.metrics().items() if word in name)
+        values = [value for name, value in self.metrics().items() if word in name]
+        assert values, f"no metric has the word {word}"
+        return sum(values)
 
     def kernel_count(self, field: str) -> int:
         """A number from /proc/PID/status, such as VmRSS (in KiB) or voluntary_ctxt_switches."""
@@ -152,7 +154,7 @@ class Mesh:
         self.members: list[Member] = []
         self._folder = folder
         self._folder.mkdir()
-        self._founding = ["--network", network] + (["--horizon", str(horizon)] if horizon else [])
+        self._founding = ["--network", network] + (["--horizon", str(horizon)] if horizon is not None else [])
         self._settings = settings
 
     @property

@@ -122,9 +122,11 @@ class Pinger(_Background):
         wait_for(flowing, f"{count} answers in a row to {self._what}", timeout, interval=self._interval)
 
     def lost(self, since: float = 0) -> int:
-        """How many requests sent after `since` have no answer although a later one has."""
-        last = max(self.answered.copy(), default=0)
-        return sum(self.sent[number] >= since and number not in self.answered for number in range(last))
+        """How many of the requests sent between `since` and now get no answer. It waits for a later one to get one."""
+        end = len(self.sent)
+        assert not self._stopping.is_set(), "loss at the end would go unseen"
+        self.wait_for_answers(2)
+        return sum(self.sent[number] >= since and number not in self.answered for number in range(end))
 
     def longest_gap(self, since: float) -> float:
         """The longest time without an answer after `since`, in seconds."""
