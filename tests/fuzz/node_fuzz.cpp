@@ -59,6 +59,8 @@ struct Scene {
             if (alice.roster.plan().address(packet::parse(packet).value().source) == bob.address) std::abort();
         }
         if (alice.roster.find(bob.address) == nullptr || world.status(alice).links.empty()) std::abort();
+        // Nor may it make alice say anything to bob that he refuses.
+        if (bob.count("routing_malformed") != 0 || bob.count("routing_bad_signature") != 0) std::abort();
     }
 
     test::World world;
