@@ -8,7 +8,6 @@
 #include "shoal/cli/console.hpp"
 #include "shoal/daemon/config.hpp"
 #include "shoal/daemon/frames.hpp"
-#include "shoal/daemon/route_plan.hpp"
 #include "shoal/mesh/knock.hpp"
 #include "shoal/os/events.hpp"
 #include "shoal/os/names.hpp"
@@ -56,10 +55,11 @@ std::vector<Door> find_doors(const trust::Token& token) {
     return doors;
 }
 
+/// Unlike a beacon, a knock is sent once by a person, so it also goes out on another VPN's bridged LAN.
 std::vector<Path> lan_paths(std::uint16_t port) {
     std::vector<Path> paths;
-    for (const mesh::Interface& link : daemon::usable_interfaces(os::look_at_network().value_or(os::Network()), 0)) {
-        if (!link.broadcast) continue;
+    for (const os::Link& link : os::look_at_network().value_or(os::Network()).links) {
+        if (!link.up || !link.broadcast || link.enslaved) continue;
         for (const Ip& everyone : {Ip::everyone(true), Ip::everyone(false)}) {
             paths.push_back({.remote = {everyone, port}, .interface = link.index});
         }

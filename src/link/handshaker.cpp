@@ -137,12 +137,20 @@ void Handshaker::handle_response(Time now, const Way& from, const Gated& message
     const auto hello = payload ? Hello::parse(*payload) : std::nullopt;
     if (!hello || !hello->index || !hello->instance) return counters_.add(Count::handshake_failed);
     auto peer = identify(noise, *hello, attempt->dial.expected);
-    if (!peer) return owner_.refused(now, from, attempt->id, peer.error(), nullptr);
+    if (!peer && !finishes_to_tell(now, *attempt, from, peer.error())) {
+        return owner_.refused(now, from, attempt->id, peer.error(), nullptr);
+    }
     const auto third = noise.write_third(own_hello(std::nullopt).encode());
     if (!third) return counters_.add(Count::handshake_failed);
-
-    attempt->lease->bind(peer->address);
+    Bytes finish = Writer().u32(*hello->index).bytes(*third).take();
     auto keys = make_keys(noise, *hello, std::move(*attempt->lease), *hello->index);
+    if (!peer) {
+        owner_.transmit(now, from, stamp(message.key, Type::finish, finish));
+        owner_.refused(now, from, attempt->id, peer.error(), std::move(keys));
+        return confirm(attempt->index);
+    }
+
+    keys->local.bind(peer->address);
     keys->initiator = true;
     keys->wins_ties = self_.address < peer->address;
 
@@ -150,7 +158,7 @@ void Handshaker::handle_response(Time now, const Way& from, const Gated& message
     const Way way = purpose_ == Purpose::link ? from : Way{.member = peer->address};
     attempt->lease.reset();
     attempt->noise.reset();
-    attempt->message = Writer().u32(*hello->index).bytes(*third).take();
+    attempt->message = std::move(finish);
     attempt->dial = Dial{{way}, peer->address};
     attempt->sent = 0;
     send_attempt(now, *attempt);
@@ -159,6 +167,16 @@ void Handshaker::handle_response(Time now, const Way& from, const Gated& message
 
     counters_.add(Count::handshakes_completed);
     owner_.established(now, {std::move(*peer), way, attempt->id, std::move(keys)});
+}
+
+/// A member that only ever answers must also learn that it was moved or revoked, so its handshake is finished to carry
+/// the proof. That uses up the attempt. Where it has other ways to try, this one gets an attempt of its own.
+bool Handshaker::finishes_to_tell(Time now, const Attempt& attempt, const Way& from, const trust::Refusal& refusal) {
+    const std::size_t way = position(attempt.dial, from);
+    if (purpose_ != Purpose::link || refusal.proof.empty() || way == attempt.dial.ways.size()) return false;
+    if (attempt.dial.ways.size() == 1) return true;
+    dial(now, {.ways = {attempt.dial.ways[way]}, .sends = 1});
+    return false;
 }
 
 // The responder.

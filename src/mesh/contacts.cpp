@@ -27,8 +27,9 @@ Contact read_contact(Reader& value) {
 Contact& Contacts::find_or_add(Address member) {
     if (contacts_.size() >= max_contacts && !contacts_.contains(member)) {
         counters_.add(link::Count::contacts_evicted);
-        contacts_.erase(std::ranges::min_element(contacts_, {}, [](const auto& item) {
-            return std::tuple(item.second.worked, item.second.on_lan, item.second.open);
+        contacts_.erase(std::ranges::min_element(contacts_, {}, [this](const auto& item) {
+            const auto& [address, contact] = item;
+            return std::tuple(roster_.find(address) != nullptr, contact.worked, contact.on_lan, contact.open);
         }));
     }
     return contacts_[member];

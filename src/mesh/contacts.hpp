@@ -8,6 +8,7 @@
 #include "shoal/base/time.hpp"
 #include "shoal/link/counters.hpp"
 #include "shoal/link/wire.hpp"
+#include "shoal/trust/roster.hpp"
 
 namespace shoal::mesh {
 
@@ -28,7 +29,7 @@ public:
     /// Enough to find every part of a split mesh again, while the file stays a few kilobytes.
     static constexpr std::size_t max_contacts = 256;
 
-    explicit Contacts(link::Counters& counters) : counters_(counters) {}
+    Contacts(const trust::Roster& roster, link::Counters& counters) : roster_(roster), counters_(counters) {}
 
     /// Hearsay never pushes out a path that has worked.
     Contact& heard_of(Address member, const Path& path);
@@ -47,6 +48,7 @@ public:
 private:
     Contact& find_or_add(Address member);
 
+    const trust::Roster& roster_;
     link::Counters& counters_;
     std::map<Address, Contact> contacts_;
     std::map<std::string, Endpoint> peers_;

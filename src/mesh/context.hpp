@@ -29,6 +29,10 @@ public:
     /// Whether the roster still gives this address to this key.
     [[nodiscard]] bool holds(Address member, const crypto::DhPublic& key) const;
     [[nodiscard]] bool in_good_standing() const { return holds(self.address, self.identity.dh.public_key()); }
+    /// One that seems displaced may only lack a record, which nothing but a handshake can bring.
+    [[nodiscard]] bool may_shake_hands() const {
+        return in_good_standing() || roster.standing(self.identity.signing.public_key()) == trust::Standing::displaced;
+    }
 
     void log(Time now, Severity severity, std::string_view line);
     /// Logs the warning when it is new, and shows it in the status until it has not recurred for a while.

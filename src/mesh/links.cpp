@@ -27,7 +27,7 @@ Links::Links(Context& context, const Underlay& underlay, Listener& listener)
 // What the rest of the node asks for.
 
 link::DialId Links::dial(Time now, std::span<const Path> paths, std::optional<Address> expected, int sends) {
-    if (!context_.in_good_standing()) return link::DialId::none;
+    if (!context_.may_shake_hands()) return link::DialId::none;
     link::Dial dial{.expected = expected, .sends = sends};
     for (const Path& path : paths) {
         const link::Way way{path};
@@ -125,7 +125,7 @@ void Links::send_data(const Path& path, MutableBytes datagram, std::uint8_t tos)
 
 void Links::handle_handshake(Time now, const Path& from, const link::Gated& message) {
     if (underlay_.through_overlay(from)) return context_.counters.add(Count::through_the_overlay);
-    if (!context_.in_good_standing()) return context_.counters.add(Count::handshake_refused);
+    if (!context_.may_shake_hands()) return context_.counters.add(Count::handshake_refused);
     handshaker_.handle_message(now, {from}, message);
 }
 

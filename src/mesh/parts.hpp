@@ -47,7 +47,7 @@ struct Node::Parts final : Links::Listener, Tunnels::Listener {
     Context context;
     Underlay underlay{context};
     Prefixes prefixes{context, underlay};
-    Contacts contacts{context.counters};
+    Contacts contacts{context.roster, context.counters};
     Links links{context, underlay, *this};
     RouterHost router_host{context, links, clock};
     routing::Router router;

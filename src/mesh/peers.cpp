@@ -25,7 +25,11 @@ void Peers::set(Time now, std::vector<ConfiguredPeer> peers) {
         const auto known =
             std::ranges::find(former, configured.name, [](const Peer& peer) { return peer.configured.name; });
         Peer& peer = peers_.emplace_back(known == former.end() ? Peer{} : *known);
-        if (known == former.end() || known->configured.endpoints != configured.endpoints) start_over(now, peer);
+        if (known == former.end() || known->configured.endpoints != configured.endpoints) {
+            const link::Link* link = peer.member ? links_.find_up(*peer.member) : nullptr;
+            peer.in_doubt = link == nullptr || std::ranges::count(configured.endpoints, link->path().remote) == 0;
+            start_over(now, peer);
+        }
         peer.configured = std::move(configured);
     }
     for (const Peer& peer : former) release(now, peer.member);
@@ -94,7 +98,7 @@ std::vector<UnreachedPeer> Peers::unreached() const {
 }
 
 bool Peers::reached(const Peer& peer) const {
-    return peer.member && links_.find_up(*peer.member) != nullptr;
+    return peer.member && !peer.in_doubt && links_.find_up(*peer.member) != nullptr;
 }
 
 std::vector<Path> Peers::paths_to(const Peer& peer) const {
@@ -114,6 +118,7 @@ Peers::Peer* Peers::dialled_as(link::DialId dial) {
 
 void Peers::identify(Time now, Peer& peer, Address member) {
     peer.refusal.clear();
+    peer.in_doubt = false;
     if (peer.member == member) return;
     release(now, std::exchange(peer.member, member));
     links_.want(now, member, Want::configured, true);

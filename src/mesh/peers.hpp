@@ -26,7 +26,8 @@ public:
 private:
     struct Peer {
         ConfiguredPeer configured;
-        std::optional<Address> member;        ///< Whoever answered there last.
+        std::optional<Address> member;  ///< Whoever answered there last.
+        bool in_doubt = false;  ///< The name has since led elsewhere. That member's link serves until another answers.
         std::array<link::DialId, 2> dials{};  ///< The latest two, which overlap.
         unsigned tries = 0;
         Time next_try;

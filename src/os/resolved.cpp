@@ -81,7 +81,10 @@ public:
     }
     Bus(const Bus&) = delete;
     Bus& operator=(const Bus&) = delete;
-    ~Bus() { sd_bus_close_unref(bus_); }
+    ~Bus() {
+        forget_calls();
+        sd_bus_close_unref(bus_);
+    }
 
     bool process() {
         int progress = bus_ != nullptr ? 1 : -1;
@@ -139,12 +142,21 @@ private:
         sd_bus_message_set_auto_start(message, 0);
         sd_bus_message_append(message, "i", static_cast<int>(registration_.interface));
         append(message);
-        if (sd_bus_call_async(bus_, nullptr, message, on_done, this, 0) >= 0 && on_done != nullptr) ++unanswered_;
+        sd_bus_slot** slot = on_done != nullptr ? &calls_.emplace_back() : nullptr;
+        if (sd_bus_call_async(bus_, slot, message, on_done, this, 0) >= 0 && on_done != nullptr) ++unanswered_;
         sd_bus_message_unref(message);
+    }
+
+    /// What becomes of an earlier announcement no longer counts.
+    void forget_calls() {
+        for (sd_bus_slot* slot : std::exchange(calls_, {})) sd_bus_slot_unref(slot);
+        unanswered_ = 0;
+        failure_.clear();
     }
 
     /// The server comes last, so that it is never asked for other names. Names resolve if it and the domains are taken.
     void announce() {
+        forget_calls();
         call("SetLinkDefaultRoute", nullptr, [](sd_bus_message* message) { sd_bus_message_append(message, "b", 0); });
         for (const char* feature : {"SetLinkDNSSEC", "SetLinkDNSOverTLS", "SetLinkLLMNR", "SetLinkMulticastDNS"}) {
             call(feature, nullptr, [](sd_bus_message* message) { sd_bus_message_append(message, "s", "no"); });
@@ -172,6 +184,7 @@ private:
     Registration registration_;
     sd_bus* bus_ = nullptr;
     bool withdrawn_ = false;
+    std::vector<sd_bus_slot*> calls_;  ///< Those whose replies count.
     int unanswered_ = 0;
     std::string failure_;  ///< The first among the replies so far.
 };

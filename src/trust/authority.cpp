@@ -23,6 +23,18 @@ Prefix random_site(Random& random) {
     return site;
 }
 
+/// For a place that is free now, so that whoever had any of it before has given it up.
+std::uint64_t last_rival(const Roster& roster, const Statement& place) {
+    std::uint64_t last = 0;
+    for (const RecordPointer& earlier : roster.log()) {
+        const bool same_number = earlier->address.group == place.address.group;
+        const bool rival = earlier->name == place.name ||
+                           (same_number && (earlier->address == place.address || earlier->group != place.group));
+        if (rival && earlier->serial != place.serial) last = std::max(last, earlier->version);
+    }
+    return last;
+}
+
 Result<> check_grantable(const Prefix& prefix, const AddressPlan& plan) {
     if (prefix != prefix.network()) {
         return fail("{} is an address inside a network; did you mean {}?", to_string(prefix),
@@ -108,6 +120,7 @@ Result<Statement> Authority::draft_newcomer(Kind kind, std::string_view name, st
     statement.name = *label;
     statement.group = *group_label;
     statement.address = *address;
+    statement.replaces = last_rival(roster_, statement);
     return statement;
 }
 
@@ -195,6 +208,7 @@ Result<Member> Authority::move(std::string_view name, std::string_view group) {
     certificate.name = (*member)->name;
     certificate.group = *group_label;
     certificate.address = *address;
+    certificate.replaces = last_rival(roster_, certificate);
     certificate.keys = {(*member)->signing_key, (*member)->dh_key};
     // A later version would lose the name to a member that it now shuts out.
     for (const Member& other : roster_.members()) {

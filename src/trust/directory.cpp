@@ -20,6 +20,33 @@ void keep_newer(RecordPointer& held, const RecordPointer& record) {
     if (!held || record->supersedes(*held)) held = record;
 }
 
+/// How far back the later holders of each name, address and group number say that they replace the earlier.
+class Successions {
+public:
+    void add(const Record& place) {
+        if (place.replaces == 0) return;
+        for (std::uint64_t* last :
+             {&names_[place.name], &addresses_[place.address], &groups_[place.address.group][place.group]}) {
+            *last = std::max(*last, place.replaces);
+        }
+    }
+
+    [[nodiscard]] bool replaced(const Record& place) {
+        const auto covers = [&](const auto& index, const auto& key) {
+            const auto found = index.find(key);
+            return found != index.end() && found->second >= place.version;
+        };
+        const auto renames = [&](const auto& use) { return use.first != place.group && use.second >= place.version; };
+        return covers(names_, place.name) || covers(addresses_, place.address) ||
+               std::ranges::any_of(groups_[place.address.group], renames);
+    }
+
+private:
+    std::map<std::string_view, std::uint64_t> names_;
+    std::map<Address, std::uint64_t> addresses_;
+    std::map<Group, std::map<std::string_view, std::uint64_t>> groups_;  ///< By number, then name.
+};
+
 }  // namespace
 
 void Directory::add(const RecordPointer& record) {
@@ -96,13 +123,18 @@ void Directory::settle() {
     groups_.clear();
     has_clashes_ = false;
 
-    // Those that have ended go first, to take their keys with them.
-    std::vector<std::tuple<bool, std::uint64_t, Serial>> order;
+    Successions successions;
     for (const auto& [serial, entry] : entries_) {
-        if (entry.member) order.emplace_back(!entry.ending, entry.place()->version, serial);
+        if (entry.member && !entry.ending) successions.add(*entry.place());
+    }
+    // Those that have ended go first, to take their keys with them.
+    std::vector<std::tuple<bool, bool, std::uint64_t, Serial>> order;
+    for (const auto& [serial, entry] : entries_) {
+        if (!entry.member) continue;
+        order.emplace_back(!entry.ending, successions.replaced(*entry.place()), entry.place()->version, serial);
     }
     std::ranges::sort(order);
-    for (const auto& [live, version, serial] : order) list(serial, entries_[serial]);
+    for (const auto& [live, replaced, version, serial] : order) list(serial, entries_[serial]);
     unsettled_ = false;
 }
 

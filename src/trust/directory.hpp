@@ -9,7 +9,8 @@
 
 namespace shoal::trust {
 
-/// Where two members claim one name, address, key or group number, the claim with the lower version holds it.
+/// Where two members claim one name, address, key or group number, the claim with the lower version holds it, unless
+/// the other says that it replaces it.
 class Directory {
 public:
     /// The records in force about one serial.

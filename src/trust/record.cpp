@@ -22,8 +22,9 @@ enum class RecordField : std::uint8_t {
     subnet = 9,
     inviter = 10,
     removals = 11,
+    replaces = 12,
 };
-constexpr unsigned last_record_field = 11;
+constexpr unsigned last_record_field = 12;
 
 template <typename... Fields>
 constexpr unsigned field_set(Fields... fields) {
@@ -31,7 +32,7 @@ constexpr unsigned field_set(Fields... fields) {
 }
 
 /// These are left out when they are zero.
-constexpr unsigned optional_fields = field_set(RecordField::inviter, RecordField::removals);
+constexpr unsigned optional_fields = field_set(RecordField::inviter, RecordField::removals, RecordField::replaces);
 
 struct Layout {
     unsigned fields = 0;
@@ -44,8 +45,8 @@ constexpr Layout layout_of(Kind kind) {
     switch (kind) {
     case Kind::settings: return {field_set(version, settings)};
     case Kind::gate: return {field_set(version, gate, removals)};
-    case Kind::certificate: return {field_set(version, serial, place, keys), 640};
-    case Kind::admission: return {field_set(version, serial, place, one_time_key, inviter), 384};
+    case Kind::certificate: return {field_set(version, serial, place, keys, replaces), 640};
+    case Kind::admission: return {field_set(version, serial, place, one_time_key, inviter, replaces), 384};
     case Kind::acceptance: return {field_set(serial, keys, consent), 256};
     case Kind::revocation:
     case Kind::withdrawal: return {field_set(version, serial), 256};
@@ -69,6 +70,7 @@ Writer write_record_field(RecordField field, const Statement& from) {
     case RecordField::subnet: return out.prefix(from.prefix).u8(from.granted ? 1 : 0);
     case RecordField::inviter: return from.inviter == Serial{} ? out : out.u64(std::to_underlying(from.inviter));
     case RecordField::removals: return from.removals == 0 ? out : out.u32(from.removals);
+    case RecordField::replaces: return from.replaces == 0 ? out : out.u64(from.replaces);
     }
     return out;
 }
@@ -112,6 +114,7 @@ bool read_record_field(RecordField field, Reader in, Statement& to) {
         break;
     case RecordField::inviter: to.inviter = Serial{in.u64()}; break;
     case RecordField::removals: to.removals = in.u32(); break;
+    case RecordField::replaces: to.replaces = in.u64(); break;
     }
     return in.ok() && in.empty();
 }

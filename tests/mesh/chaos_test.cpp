@@ -1,4 +1,5 @@
-// Whole nodes under kills, restarts, sleeps, moves, clock jumps, partitions, loss, duplication and reordering.
+// Whole nodes under kills, restarts, sleeps, moves, clock jumps, partitions, loss, duplication and reordering, while
+// the authority moves and replaces members.
 // SHOAL_SEEDS sets the number of seeds, and SHOAL_SEED the first.
 #include <gtest/gtest.h>
 
@@ -30,9 +31,10 @@ public:
     void storm() {
         for (int step = 0; step < 25; ++step) {
             strike(pick());
+            if (random_.below(8) == 0) change_membership(pick());
             for (int i = 0; i < 8; ++i) {
                 send(pick(), pick());
-                world_.run(random_.between(1ms, 400ms));
+                run(random_.between(1ms, 400ms));
             }
         }
     }
@@ -40,7 +42,7 @@ public:
     void calm() {
         world_.filter = nullptr;
         for (Machine& machine : world_.machines) machine.node ? world_.wake(machine) : world_.start(machine);
-        world_.run(2min);
+        for (int second = 0; second < 120; ++second) run(1s);
     }
 
     void expect_every_pair_to_talk() {
@@ -65,8 +67,8 @@ public:
     }
 
     void expect_each_packet_at_most_once_unaltered_and_in_the_right_place() {
-        for (const Machine& machine : world_.machines) {
-            for (const Bytes& packet : machine.tun) {
+        for (Machine& machine : world_.machines) {
+            for (const Bytes& packet : std::exchange(machine.tun, {})) {
                 const packet::Header header = packet::parse(packet).value();
                 if (machine.roster.plan().address(header.source) == trust::resolver_address) continue;
                 EXPECT_EQ(machine.roster.plan().address(header.destination), machine.address);
@@ -77,6 +79,33 @@ public:
 
 private:
     Machine& pick() { return world_.machines[random_.below(world_.machines.size())]; }
+
+    /// As a daemon does, a member that has heard of its move starts afresh.
+    void run(Duration time) {
+        world_.run(time);
+        expect_each_packet_at_most_once_unaltered_and_in_the_right_place();
+        for (Machine& machine : world_.machines) {
+            const trust::Member* self = machine.roster.find(machine.identity.signing.public_key());
+            if (machine.node && !machine.asleep && self->address != machine.address) world_.start(machine);
+        }
+    }
+
+    /// Only the first machine, which holds the authority, knows of it at first.
+    void change_membership(Machine& machine) {
+        Founder& founder = world_.founder;
+        const std::string group = fmt::format("g{}", random_.below(3));
+        if (random_.below(2) == 0) {
+            must(founder.authority.move(machine.name, group));
+        } else {
+            world_.kill(machine);
+            must(founder.authority.revoke(machine.name));
+            machine.identity = founder.admit(machine.name, group);
+            machine.roster = founder.roster_of(machine.name);
+            machine.stored_contacts.clear();
+            world_.start(machine);
+        }
+        world_.inform(world_.machines.front());
+    }
 
     Network* new_home() {
         return &world_.lan("192.168.1.0/24", random_.below(2) == 0 ? Nat::cone() : Nat::symmetric());

@@ -228,5 +228,24 @@ TEST(Battery, WithNoNetworkAMemberWakesLessThanOnceASecond) {
     EXPECT_LT(laptop.wakeups, 600U);
 }
 
+TEST(Discovery, APeersNameThatNowLeadsToAnotherMemberIsFollowed) {
+    World world;
+    Machine& first = world.add_wired("first");
+    Machine& second = world.add_wired("second");
+    Machine& laptop = world.add_wired("laptop");
+    laptop.peers = {{"hub.example.org", {first.endpoint()}}};
+    world.start_all();
+    laptop.peers[0].endpoints = {second.endpoint()};
+    world.kill(second);
+    world.act(laptop, [&laptop](mesh::Node& node, Time now) { node.set_peers(now, laptop.peers); });
+    world.run(1min);
+    EXPECT_TRUE(world.link(laptop, first)) << "it serves until the other answers";
+    EXPECT_EQ(world.status(laptop).unreached.size(), 1U);
+    world.start(second);
+    world.run(1min);
+    EXPECT_TRUE(world.link(laptop, second));
+    EXPECT_FALSE(world.link(laptop, first));
+}
+
 }  // namespace
 }  // namespace shoal::test

@@ -80,6 +80,88 @@ TEST(Membership, AMemberThatIsMovedLearnsItsNewAddress) {
     EXPECT_TRUE(talk(world, *n[0], *n[2]));
 }
 
+TEST(Membership, AMovedOrRevokedMemberThatOnlyAnswersIsToldByWhoeverDialsIt) {
+    for (const bool moved : {true, false}) {
+        for (const bool among_others : {true, false}) {
+            World world;
+            Machine& hub = world.add_wired("hub");
+            Machine& other = world.add_wired("other");
+            Machine& laptop = world.add_wired("laptop");
+            other.delay = 50ms;
+            laptop.peers = {{"hubs", {hub.endpoint()}}};
+            if (among_others) laptop.peers[0].endpoints.push_back(other.endpoint());
+            must(moved ? world.founder.authority.move("hub", "servers") : world.founder.authority.revoke("hub"));
+            world.inform(laptop);
+            world.start_all(1s);
+            EXPECT_EQ(hub.roster.find(hub.address), nullptr) << moved << among_others;
+            EXPECT_FALSE(world.link(laptop, hub));
+            EXPECT_EQ(world.link(laptop, other).has_value(), among_others);
+        }
+    }
+}
+
+/// Ends the membership of whoever has the name, in one of the two ways.
+void free_name(World& world, std::string_view name, const trust::Identity& holder, bool by_leaving) {
+    trust::Authority& authority = world.founder.authority;
+    if (by_leaving) {
+        must(authority.roster().merge(sign_leave(holder, world.founder.member(name), authority.roster().authority())));
+    } else {
+        must(authority.revoke(name));
+    }
+}
+
+TEST(Membership, AHubThatIsReplacedUnderItsNameIsAcceptedByOneWhoMissedAllOfIt) {
+    for (const bool by_leaving : {false, true}) {
+        World world;
+        Machine& old = world.add("hub");
+        Machine& spoke = world.add("spoke");
+        world.wire(spoke, old);
+        world.start_all();
+        world.kill(old);
+        free_name(world, "hub", old.identity, by_leaving);
+        for (int i = 0; i < 10; ++i) free_name(world, "hub", world.founder.admit("hub"), by_leaving);
+        Machine& hub = world.add("hub");
+        world.inform(hub);
+        world.wire(spoke, hub);
+        world.start(hub);
+        world.run(5s);
+        EXPECT_TRUE(talk(world, spoke, hub));
+        EXPECT_EQ(spoke.roster.digest(), hub.roster.digest());
+        EXPECT_EQ(world.status(spoke).warnings, std::vector<std::string>());
+    }
+}
+
+TEST(Membership, ANewcomerPullsTheWholeRosterFromAHubWhoseNameWasUsedBefore) {
+    for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+        World world(seed);
+        free_name(world, "hub", world.founder.admit("hub"), seed % 2 == 0);
+        for (int i = 0; i < 20; ++i) world.founder.admit(fmt::format("m{}", i));
+        Machine& hub = world.add("hub");
+        Machine& newcomer = world.add("newcomer");
+        world.inform(hub);
+        world.wire(newcomer, hub);
+        world.start_all(3s);
+        EXPECT_TRUE(talk(world, newcomer, hub)) << seed;
+        EXPECT_EQ(newcomer.count("links_lost"), 0U) << seed;
+    }
+}
+
+TEST(Membership, OfTwoNamesakesWhoMeetAloneTheLaterStaysAMemberAndTheEarlierLearnsWhyNot) {
+    World world;
+    Network& home = world.lan("192.168.1.0/24", Nat::cone());
+    Machine& hub = world.add("hub");
+    Machine& old = world.add("laptop", "main", &home);
+    must(world.founder.authority.revoke("laptop"));
+    Machine& laptop = world.add("laptop", "main", &home);
+    world.inform(hub);
+    world.start_all(2s);
+    world.wire(laptop, hub);
+    world.wire(old, hub);
+    world.run(5s);
+    EXPECT_TRUE(talk(world, laptop, hub));
+    EXPECT_TRUE(world.warns(old, "was revoked"));
+}
+
 TEST(Membership, AMemberThatLeavesIsForgottenEverywhere) {
     World world;
     const auto n = world.add_chain("aaa");

@@ -174,6 +174,33 @@ TEST_F(Misbehaviour, AClaimThatOurKeyRunsTwiceNamesWhoMadeIt) {
     EXPECT_TRUE(world.warns(alice, "mallory reports"));
 }
 
+TEST(Tampering, InventedContactsGiveWayToRealOnes) {
+    World world;
+    Machine& laptop = world.add("laptop");
+    Machine& hub = world.add_wired("hub");
+    for (int i = 0; i < 12; ++i) {
+        Machine& hidden = world.add(fmt::format("m{}", i), "main", &world.lan("192.168.1.0/24", Nat::symmetric()));
+        hidden.settings.direct = false;
+        world.wire(hidden, hub);
+    }
+    // As a liar's referrals leave them: a full table of members that do not exist, each said to be open.
+    Writer invented;
+    for (std::uint16_t host = 1; host <= 256; ++host) {
+        invented.field(1, Writer().address({Group{60000}, host}).u8(1).u8(1).endpoint({Ip::v4(0xc6130001), 9}));
+    }
+    laptop.stored_contacts = invented.take();
+    world.inform(laptop);
+    world.start_all();
+    world.wire(laptop, hub);
+    world.run(1min);
+    int real = 0;
+    const Bytes contacts = laptop.node->contacts();
+    for (Reader stored(contacts); const auto field = stored.field();) {
+        real += field->type == 1 && laptop.roster.find(Reader(field->value).address()) != nullptr ? 1 : 0;
+    }
+    EXPECT_EQ(real, 13);
+}
+
 TEST(Tampering, AnEchoOfOurOwnHandshakeDoesNotTurnOffAPeer) {
     World world;
     const auto n = world.add_chain("aa");

@@ -1,4 +1,5 @@
-// frozen.txt holds one sample of each format as version 0.1 wrote it. Add to it, but never change what is there.
+// frozen.txt holds one sample of each format as the first version to have it wrote it. Add to it, but
+// never change what is there.
 #include <gtest/gtest.h>
 
 #include <fstream>
@@ -63,6 +64,17 @@ TEST_F(Frozen, ARosterWithEveryKindOfRecordMeansTheSame) {
     EXPECT_EQ(roster.horizon(), 3);
     EXPECT_TRUE(roster.invited().empty());
     EXPECT_EQ(encode_roster_file(roster), samples.at("roster"));
+}
+
+TEST_F(Frozen, ALaterHolderOfANameStillReplacesTheEarlier) {
+    const Roster whole = must(read_roster(stored("namesakes", Format::roster)));
+    Writer all_but_the_revocation;
+    for (const RecordPointer& record : whole.log()) {
+        if (record->kind != Kind::revocation) all_but_the_revocation.bytes(record->bytes);
+    }
+    const Roster partial = must(Roster::create(whole.authority(), all_but_the_revocation.view()));
+    EXPECT_EQ(partial.generation() + 1, whole.generation());
+    EXPECT_EQ(to_string(partial.plan().ip(partial.find("bob")->address)), "10.77.1.3");
 }
 
 TEST_F(Frozen, ReconciliationGetsTheSameReplies) {

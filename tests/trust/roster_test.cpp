@@ -124,6 +124,34 @@ TEST(Roster, MeansTheSameInWhateverOrderItsRecordsArrive) {
     EXPECT_GT(clashes, 100U);
 }
 
+TEST(Roster, WhateverRecordsItLacksItAcceptsEveryPresentMemberOfOneAuthority) {
+    std::size_t displaced = 0;
+    for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+        // It holds 15 groups of 14, so that addresses and group numbers come round again too.
+        Founder founder(seed, "10.77.0.0/24");
+        const Roster empty = founder.roster();
+        for (int step = 0; step < 150; ++step) {
+            const std::string name = fmt::format("m{}", founder.random.below(6));
+            const std::string group = fmt::format("g{}", founder.random.below(2) == 0 ? 0 : founder.random.below(40));
+            if (founder.roster().find(name) == nullptr) {
+                founder.admit(name, group);
+            } else {
+                must(step % 3 == 0 ? founder.authority.move(name, group) : founder.authority.revoke(name));
+            }
+        }
+        Roster partial = empty;
+        for (const RecordPointer& record : founder.roster().log()) {
+            if (founder.random.below(2) == 0) must(partial.merge(record->bytes));
+        }
+        for (const Member& member : founder.roster().members()) {
+            const bool accepted = member.revoked || partial.admit(founder.roster().credential(member));
+            EXPECT_TRUE(accepted) << member.name << " with seed " << seed;
+            displaced += partial.standing(member.serial) == Standing::displaced ? 1U : 0U;
+        }
+    }
+    EXPECT_GT(displaced, 50U);
+}
+
 TEST(Roster, AnAddressGivenOutTwiceStaysWithItsFirstHolderAndRaisesAWarning) {
     Founder founder;
     Authority backup = restored_from(founder, WallTime(1000s));

@@ -111,6 +111,7 @@ private:
     void handle_response(Time now, const Way& from, const Gated& message);
     void handle_finish(Time now, const Gated& message);
 
+    bool finishes_to_tell(Time now, const Attempt& attempt, const Way& from, const trust::Refusal& refusal);
     void respond(Time now, const Way& from, const Gated& message, ByteView first, std::uint32_t remote_index);
     void send_attempt(Time now, Attempt& attempt);
     void send_initiation(Time now, const Attempt& attempt, std::size_t way, const trust::GateKey& key);

@@ -49,6 +49,9 @@ struct Statement {
     std::string name;
     std::string group;
     Address address;
+    /// The version of the last record that gave this name, address or group number to someone else. Without it, a
+    /// roster that has yet to hear how that ended would shut out the very member that could tell it.
+    std::uint64_t replaces = 0;
     PublicKeys keys;
     crypto::VerifyKey one_time_key;
     Ticket ticket{};
