@@ -58,7 +58,7 @@ def peak_mib(overlay: Overlay) -> float:
 def bytes_a_second_at_rest(overlays: list[Overlay], seconds: int) -> list[float]:
     """For each overlay, what its mean member sends, with all headers."""
     def sent() -> list[float]:
-        return [statistics.mean(map(overlay.world.bytes_sent, overlay.world.hosts)) for overlay in overlays]
+        return [statistics.mean(map(Host.wire_bytes, overlay.world.hosts)) for overlay in overlays]
 
     before = sent()
     time.sleep(seconds)

@@ -129,8 +129,9 @@ Result<> command::sign(const Arguments& arguments) {
     if (!grant) return fail(grant);
     if (const auto committed = ledger->commit(); !committed) return committed;
     print_line("{}", *grant);
-    note("{} is {}, in the group {}. On that machine, run \"shoal join GRANT\".", member->name,
-         to_string(ledger->roster().plan().ip(member->address)), member->group);
+    note("{} is {}, in the group {}. On that machine, run \"{}\".", member->name,
+         to_string(ledger->roster().plan().ip(member->address)), member->group,
+         arguments.paths.command_elsewhere("join GRANT"));
     return {};
 }
 
@@ -161,8 +162,8 @@ Result<> command::invite(const Arguments& arguments) {
     print_line("{}", trust::encode_token(token));
     const std::string name = to_lower(arguments.name);
     if (replaces) note("The earlier token for {} no longer works.", name);
-    note("On {}, run \"shoal join TOKEN\". It works once, within {}, for whoever has it.", name,
-         format_span(arguments.expires));
+    note("On {}, run \"{}\". It works once, within {}, for whoever has it.", name,
+         paths.command_elsewhere("join TOKEN"), format_span(arguments.expires));
     if (!daemon_is_running(paths)) note("warning: only the daemon can answer it; run \"{}\"", paths.command("up"));
     return {};
 }

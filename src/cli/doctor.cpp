@@ -31,7 +31,7 @@ public:
         }
         ok("daemon", fmt::format("running as {}, on {}", text_of(*status, "name"), text_of(*status, "interface")));
         check_port(*status);
-        check_peers(*status);
+        if (status->at("standing") == "member") check_peers(*status);
         check_nat(text_of(*status, "nat"));
         check_path_mtu(*status);
         check_clashes({*Prefix::parse(text_of(*status, "network")), *Prefix::parse(text_of(*status, "network6"))},

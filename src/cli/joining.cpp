@@ -6,6 +6,7 @@
 #include "shoal/base/text.hpp"
 #include "shoal/cli/console.hpp"
 #include "shoal/cli/networks.hpp"
+#include "shoal/daemon/config.hpp"
 #include "shoal/os/events.hpp"
 #include "shoal/os/files.hpp"
 #include "shoal/os/udp_port.hpp"
@@ -22,6 +23,12 @@ Result<os::Descriptor> lock_as_outsider(const Paths& paths) {
     if (!lock || !os::exists(paths.membership())) return lock;
     return fail("this machine has already joined a mesh; run \"{}\" first, or add a second mesh with --mesh NAME",
                 paths.command("leave"));
+}
+
+/// The systemd units can hide the authority's folder only if it is there when they start.
+Result<> make_folders(const Paths& paths) {
+    if (const auto made = make_authority_folder(paths); !made) return made;
+    return os::make_directories(paths.config_dir, os::Access::everyone);
 }
 
 Result<Prefix> network_to_found(const Arguments& arguments) {
@@ -109,7 +116,7 @@ Result<> command::init(const Arguments& arguments) {
     const auto self = authority->admit(arguments.name, arguments.group, identity->public_keys());
     if (!self) return fail(self);
 
-    if (const auto made = make_authority_folder(paths); !made) return made;
+    if (const auto made = make_folders(paths); !made) return made;
     if (!os::exists(paths.authority_key())) {
         if (const auto cleared = os::remove_file(paths.authority_roster()); !cleared) return cleared;
         if (const auto saved = save_authority_key(paths, *seed); !saved) return saved;
@@ -130,8 +137,8 @@ Result<> command::request(const Arguments& arguments) {
     const auto identity = lock ? daemon::Store(arguments.paths).ensure_identity(crypto::system_random()) : fail(lock);
     if (!identity) return fail(identity);
     print_line("{}", trust::encode_request(identity->public_keys()));
-    note("Where the authority key is, run \"shoal sign REQUEST NAME\". Then run \"{}\" here.",
-         arguments.paths.command("join GRANT"));
+    note("Where the authority key is, run \"{}\". Then run \"{}\" here.",
+         arguments.paths.command_elsewhere("sign REQUEST NAME"), arguments.paths.command("join GRANT"));
     return {};
 }
 
@@ -145,8 +152,7 @@ Result<> command::join(const Arguments& arguments) {
     }
     auto lock = lock_as_outsider(paths);
     if (!lock) return fail(lock);
-    // The systemd units can hide the folder only if it is there when they start.
-    if (const auto made = make_authority_folder(paths); !made) return made;
+    if (const auto made = make_folders(paths); !made) return made;
     const auto admitted = paste->kind == trust::PasteKind::grant ? admit_by_grant(paths, paste->payload)
                                                                  : admit_by_token(arguments, paste->payload);
     const auto identity = admitted ? store.load_identity() : fail(admitted);

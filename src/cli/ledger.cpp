@@ -117,9 +117,9 @@ Result<> Ledger::commit() {
 
 Result<> Ledger::publish() {
     if (const auto committed = commit(); !committed) return committed;
-    if (!member_key_) {
-        note(R"(This machine is not a member. Carry the change to one with "{}" and "shoal roster import FILE".)",
-             paths_.command("roster export FILE"));
+    if (!member_key_ || roster().find(*member_key_) == nullptr) {
+        note(R"(This machine is not a member. Carry the change to one with "{}" and "{}".)",
+             paths_.command("roster export FILE"), paths_.command_elsewhere("roster import FILE"));
     } else if (!daemon_is_running(paths_)) {
         note("The daemon is not running, so other members will hear of this after \"{}\".", paths_.command("up"));
     }

@@ -211,9 +211,9 @@ private:
             ->check(CLI::Range(1, 1'000'000).description(""));
         with_name(with_json(add("trace", command::trace, "Show each hop to a member")));
         add("map", command::map, "Draw the mesh as this member sees it")
-            .add_option("--format", arguments_.format, "(default: svg)")
-            ->type_name("")
-            ->check(CLI::IsMember({"svg", "dot", "netjson"}));
+            .add_option("--format", arguments_.format, "svg, dot or netjson (default: svg)")
+            ->type_name("FORMAT")
+            ->check(CLI::IsMember({"svg", "dot", "netjson"}).description(""));
         with_json(add("doctor", command::doctor, "Find what is wrong, and say how to mend it"));
         add("metrics", command::metrics, "Print counters in Prometheus's text format");
     }

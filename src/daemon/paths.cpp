@@ -37,6 +37,10 @@ std::string Paths::command(std::string_view arguments) const {
         const std::string_view quote = folder.contains(' ') ? "'" : "";
         return fmt::format("shoal --dir {0}{1}{0} {2}", quote, folder, arguments);
     }
+    return command_elsewhere(arguments);
+}
+
+std::string Paths::command_elsewhere(std::string_view arguments) const {
     return mesh.empty() ? fmt::format("shoal {}", arguments) : fmt::format("shoal --mesh {} {}", mesh, arguments);
 }
 

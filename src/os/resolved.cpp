@@ -16,7 +16,7 @@ namespace shoal::os {
 namespace {
 
 constexpr const char* resolved_name = "org.freedesktop.resolve1";
-constexpr const char* resolved_absent = "systemd-resolved is not running";
+constexpr const char* resolved_absent = "systemd-resolved is not running, or is not on the system bus";
 
 /// Reverse zones end on a label, which is 8 bits of IPv4 or 4 of IPv6, so a network may need several.
 std::vector<std::string> reverse_zones(const Prefix& network) {

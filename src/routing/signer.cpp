@@ -1,5 +1,7 @@
 #include "signer.hpp"
 
+#include <utility>
+
 namespace shoal::routing {
 namespace {
 

@@ -40,6 +40,7 @@ protected:
         }
         shell("ip link set lo up");
         sysctl("ipv6/conf/default/accept_dad", "0");
+        ASSERT_FALSE(HasFailure()) << "the namespace could not be set up";
     }
 
     void TearDown() override { setns(home_.get(), CLONE_NEWNET); }

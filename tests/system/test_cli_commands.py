@@ -210,6 +210,13 @@ def test_a_command_that_is_suspended_while_it_waits_still_gets_its_answer(tmp_pa
             assert command.stdout.read() == b"the answer"
 
 
+def test_an_authority_that_has_revoked_itself_says_how_its_changes_can_still_spread(alice):
+    alice.admit("bob")
+    assert "not a member" not in alice.shoal("move", "bob", "ops").stderr
+    for name in "alice", "bob":
+        assert "This machine is not a member. Carry the change" in alice.shoal("revoke", name).stderr
+
+
 def test_the_folder_may_come_from_the_environment(alice):
     assert subprocess.check_output([SHOAL, "members", "--names"], env={"SHOAL_DIR": alice.folder}) == b"alice\n"
 

@@ -62,14 +62,21 @@ def test_a_join_whose_daemon_cannot_start_says_why_and_keeps_the_membership(lab)
     a.run(SHOAL, "up")
 
 
-def test_the_joiner_takes_the_inviters_port(lab):
+@pytest.mark.parametrize("selector, folder", [([], "/etc/shoal"), (["--mesh", "job"], "/etc/shoal/job")])
+def test_the_joiner_takes_the_inviters_port(lab, selector, folder):
     a, b = lab.hosts("a", "b")
     lab.lan(None, a, b)
     alice = lab.mesh().add(a, port=7000)
     alice.start()
-    b.run(SHOAL, "join", token_for(alice, "bob"))
+    b.run(SHOAL, *selector, "join", token_for(alice, "bob"))
+    assert "port = 7000" in b.path(f"{folder}/shoal.toml").read_text()
     wait_for(lambda: "bob" in alice.links(), "a link to bob")
-    assert "port = 7000" in b.path("/etc/shoal/shoal.toml").read_text()
+
+
+def test_founding_a_named_mesh_makes_the_folder_for_its_configuration(lab):
+    a = lab.host("a")
+    a.run(SHOAL, "--mesh", "work", "init", "alice", "--no-up")
+    assert a.path("/etc/shoal/work").is_dir()
 
 
 class TestFromAfar:
@@ -166,6 +173,8 @@ def test_a_revocation_ends_sessions_routes_subnets_and_the_landmark_role_for_goo
     wait_for(lambda: all(map(forgotten, (alice, bob, carol))) and "dave" not in carol.links(), "dave to be forgotten")
     assert not dave.reaches(carol, 0.3) and not dave.reaches(alice, 0.3)
     wait_for(lambda: any("revoked" in line for line in dave.status()["warnings"]), "dave to be told")
+    findings = json.loads(dave.shoal("doctor", "--json", check=False).stdout)
+    assert [row["text"] for row in findings if row["level"] == "problem"] == ["this machine's membership was revoked"]
 
     for member in alice, bob, carol:
         member.kill()

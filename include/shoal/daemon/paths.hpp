@@ -42,6 +42,8 @@ struct Paths {
     [[nodiscard]] std::string unit() const;
     /// A command as the user would type it for this mesh, such as "shoal --mesh work up".
     [[nodiscard]] std::string command(std::string_view arguments) const;
+    /// The same for another machine, which is taken to have this name for the mesh but not this --dir.
+    [[nodiscard]] std::string command_elsewhere(std::string_view arguments) const;
     /// Makes each quoted command in a message one for this mesh: "shoal leave" must never end the wrong one.
     [[nodiscard]] std::string advise(std::string message) const;
 };
