@@ -74,6 +74,23 @@ void adopt_port(const Paths& paths, std::uint16_t port) {
     if (!written) note("warning: {}", written.error().message);
 }
 
+/// Where this machine holds the mesh's authority key, the member must pass on all that was signed here before it
+/// joined.
+Result<> inherit_records(const Paths& paths, trust::Roster roster) {
+    if (!os::exists(paths.authority_key()) || !os::exists(paths.authority_roster())) return {};
+    const auto own = load_authority_roster(paths);
+    if (!own) {
+        note("warning: {}", own.error().message);
+    } else if (own->authority() != roster.authority()) {
+        note("warning: changes of membership here use the authority key of another mesh; put it away with \"{}\"",
+             paths.command("authority backup FILE --remove"));
+    } else {
+        roster.absorb(*own);
+        return daemon::Store(paths).save_roster(roster);
+    }
+    return {};
+}
+
 Result<Admitted> admit_by_grant(const Paths& paths, ByteView payload) {
     if (!os::exists(paths.member_key())) {
         return fail("this machine has made no request, so the grant is another's; start with \"{}\"",
@@ -158,6 +175,7 @@ Result<> command::join(const Arguments& arguments) {
     const auto identity = admitted ? store.load_identity() : fail(admitted);
     if (!identity) return fail(identity);
     const trust::Member& self = *admitted->roster.find(identity->signing.public_key());
+    if (const auto inherited = inherit_records(paths, admitted->roster); !inherited) return inherited;
     if (const auto saved = store.save_membership(admitted->roster, self, admitted->ways_in); !saved) return saved;
     *lock = {};
     return settle_in(arguments, "Joined", admitted->roster, self);

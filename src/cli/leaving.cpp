@@ -41,12 +41,15 @@ Result<> say_farewell(const Arguments& arguments, daemon::Membership& membership
     const auto added =
         membership.roster.merge(trust::sign_leave(membership.identity, self, membership.roster.authority()));
     if (!added) return fail(added);
-    if (const auto stored = daemon::Store(paths).sync(membership.roster); !stored) return stored;
-    announce_records(paths);
+    const auto stored = daemon::Store(paths).sync(membership.roster);
+    if (!stored && !arguments.force) return stored;
+    if (stored) announce_records(paths);
     for (const Time deadline = os::now() + farewell_patience; look_around(paths).links > 0 && os::now() < deadline;) {
         std::this_thread::sleep_for(50ms);
     }
-    if (!alone && look_around(paths).dismissals == before.dismissals) {
+    // One that has never connected knows of nobody, yet is on the authority's books.
+    const bool nobody_to_tell = alone && os::exists(paths.authority_key());
+    if (!nobody_to_tell && look_around(paths).dismissals == before.dismissals) {
         note(R"(warning: no member has confirmed it; to be sure, have the authority run "shoal revoke {}")", self.name);
     }
     return {};

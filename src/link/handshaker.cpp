@@ -275,8 +275,10 @@ std::expected<trust::Member, trust::Refusal> Handshaker::identify(const crypto::
     if (!admitted) return refuse(admitted.error());
     const trust::Member& member = **admitted;
     if (member.dh_key != noise.remote_static()) return refuse({"it showed the certificate of another key"});
-    if (member.address == self_.address)
+    if (member.dh_key == self_.identity.dh.public_key()) {
         return refuse({std::string(hello.instance == self_.instance ? is_self : is_twin)});
+    }
+    if (member.address == self_.address) return refuse({fmt::format("{} holds this member's address", member.name)});
     if (expected && member.address != *expected) return refuse({fmt::format("{} answered in its place", member.name)});
     return member;
 }

@@ -89,6 +89,9 @@ void Node::Parts::network_changed(Time now) {
 
 void Node::Parts::follow_roster(Time now) {
     roster_generation = context.roster.generation();
+    // A member that is moved and moved back keeps its address, but needs the later certificate.
+    if (context.in_good_standing())
+        context.self.credential = context.roster.credential(*context.roster.find(context.self.address));
     // Links end first, so that a member that has been revoked is told of nothing that follows.
     links.roster_changed(now);
     tunnels.roster_changed();

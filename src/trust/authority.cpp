@@ -24,13 +24,14 @@ Prefix random_site(Random& random) {
 }
 
 /// For a place that is free now, so that whoever had any of it before has given it up.
-std::uint64_t last_rival(const Roster& roster, const Statement& place) {
-    std::uint64_t last = 0;
+Replaces last_holders(const Roster& roster, const Statement& place) {
+    Replaces last;
     for (const RecordPointer& earlier : roster.log()) {
-        const bool same_number = earlier->address.group == place.address.group;
-        const bool rival = earlier->name == place.name ||
-                           (same_number && (earlier->address == place.address || earlier->group != place.group));
-        if (rival && earlier->serial != place.serial) last = std::max(last, earlier->version);
+        if (earlier->serial == place.serial) continue;
+        const auto note = [&](std::uint64_t& version) { version = std::max(version, earlier->version); };
+        if (earlier->name == place.name) note(last.name);
+        if (earlier->address == place.address) note(last.address);
+        if (earlier->address.group == place.address.group && earlier->group != place.group) note(last.group);
     }
     return last;
 }
@@ -120,7 +121,7 @@ Result<Statement> Authority::draft_newcomer(Kind kind, std::string_view name, st
     statement.name = *label;
     statement.group = *group_label;
     statement.address = *address;
-    statement.replaces = last_rival(roster_, statement);
+    statement.replaces = last_holders(roster_, statement);
     return statement;
 }
 
@@ -208,7 +209,7 @@ Result<Member> Authority::move(std::string_view name, std::string_view group) {
     certificate.name = (*member)->name;
     certificate.group = *group_label;
     certificate.address = *address;
-    certificate.replaces = last_rival(roster_, certificate);
+    certificate.replaces = last_holders(roster_, certificate);
     certificate.keys = {(*member)->signing_key, (*member)->dh_key};
     // A later version would lose the name to a member that it now shuts out.
     for (const Member& other : roster_.members()) {

@@ -24,11 +24,11 @@ void keep_newer(RecordPointer& held, const RecordPointer& record) {
 class Successions {
 public:
     void add(const Record& place) {
-        if (place.replaces == 0) return;
-        for (std::uint64_t* last :
-             {&names_[place.name], &addresses_[place.address], &groups_[place.address.group][place.group]}) {
-            *last = std::max(*last, place.replaces);
-        }
+        if (place.replaces == Replaces{}) return;
+        const auto raise = [](std::uint64_t& last, std::uint64_t version) { last = std::max(last, version); };
+        raise(names_[place.name], place.replaces.name);
+        raise(addresses_[place.address], place.replaces.address);
+        raise(groups_[place.address.group][place.group], place.replaces.group);
     }
 
     [[nodiscard]] bool replaced(const Record& place) {
@@ -56,6 +56,8 @@ void Directory::add(const RecordPointer& record) {
         if (has_clashes_) unsettled_ = true;
         unlist(entry);
     }
+    // A newcomer may replace one that is displaced already, and so meet no obstacle.
+    if (has_clashes_ && (record->replaces != Replaces{} || record->kind == Kind::acceptance)) unsettled_ = true;
     file(entry, record);
     list(record->serial, entry);
 }
@@ -129,9 +131,10 @@ void Directory::settle() {
     }
     // Those that have ended go first, to take their keys with them.
     std::vector<std::tuple<bool, bool, std::uint64_t, Serial>> order;
-    for (const auto& [serial, entry] : entries_) {
+    for (auto& [serial, entry] : entries_) {
         if (!entry.member) continue;
-        order.emplace_back(!entry.ending, successions.replaced(*entry.place()), entry.place()->version, serial);
+        entry.replaced = successions.replaced(*entry.place());
+        order.emplace_back(!entry.ending, entry.replaced, entry.place()->version, serial);
     }
     std::ranges::sort(order);
     for (const auto& [live, replaced, version, serial] : order) list(serial, entries_[serial]);
@@ -164,11 +167,18 @@ const Member* Directory::holder(const crypto::VerifyKey& key) const {
     return look_up(by_key_, key);
 }
 
-std::vector<std::string> Directory::clashes() const {
+std::vector<std::string> Directory::clashes(const AddressPlan& plan) const {
     std::vector<std::string> lines;
     if (!has_clashes_) return lines;
     for (const auto& [serial, entry] : entries_) {
         if (entry.standing != Standing::displaced) continue;
+        if (entry.replaced) {
+            lines.push_back(fmt::format(
+                "{} at {} has been replaced, but the record of how has not arrived; if this lasts, bring the "
+                "authority's records with \"shoal roster export FILE\" and \"shoal roster import FILE\"",
+                entry.member->name, to_string(plan.ip(entry.member->address))));
+            continue;
+        }
         lines.push_back(fmt::format(
             "{0} was given {1}, so it is shut out (was the authority restored from an old backup?); run \"shoal "
             "revoke {0}\" and admit it again",

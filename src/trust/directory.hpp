@@ -21,6 +21,7 @@ public:
         RecordPointer ending;
         std::shared_ptr<const Member> member;  ///< Once it has keys.
         Standing standing = Standing::unknown;
+        bool replaced = false;  ///< Of one that is displaced: by a later member that says so.
 
         /// The record that gives the name, group and address.
         [[nodiscard]] const Record* place() const { return certificate ? certificate.get() : admission.get(); }
@@ -39,7 +40,7 @@ public:
     [[nodiscard]] const Member* find(std::string_view name) const;
     /// Also those whose membership has ended, since a key never comes back.
     [[nodiscard]] const Member* holder(const crypto::VerifyKey& key) const;
-    [[nodiscard]] std::vector<std::string> clashes() const;
+    [[nodiscard]] std::vector<std::string> clashes(const AddressPlan& plan) const;
     [[nodiscard]] Result<Address> free_address(std::string_view group, const AddressPlan& plan) const;
 
 private:

@@ -25,7 +25,10 @@ std::string describe(Standing standing) {
     case Standing::member: return "this machine is a member";
     case Standing::unknown:
     case Standing::invited: break;
-    case Standing::displaced: what = "this machine's name or address belongs to an earlier member"; break;
+    case Standing::displaced:
+        return "this machine's name or address belongs to another member; if that one has been removed, bring a "
+               "member's records with \"shoal roster import FILE\", or else run \"shoal leave\" and ask for a new "
+               "invitation";
     case Standing::revoked:
     case Standing::withdrawn: what = "this machine's membership was revoked"; break;
     case Standing::left: what = "this machine has left the mesh"; break;

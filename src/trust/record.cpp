@@ -70,7 +70,9 @@ Writer write_record_field(RecordField field, const Statement& from) {
     case RecordField::subnet: return out.prefix(from.prefix).u8(from.granted ? 1 : 0);
     case RecordField::inviter: return from.inviter == Serial{} ? out : out.u64(std::to_underlying(from.inviter));
     case RecordField::removals: return from.removals == 0 ? out : out.u32(from.removals);
-    case RecordField::replaces: return from.replaces == 0 ? out : out.u64(from.replaces);
+    case RecordField::replaces:
+        if (from.replaces == Replaces{}) return out;
+        return out.u64(from.replaces.name).u64(from.replaces.address).u64(from.replaces.group);
     }
     return out;
 }
@@ -114,7 +116,7 @@ bool read_record_field(RecordField field, Reader in, Statement& to) {
         break;
     case RecordField::inviter: to.inviter = Serial{in.u64()}; break;
     case RecordField::removals: to.removals = in.u32(); break;
-    case RecordField::replaces: to.replaces = in.u64(); break;
+    case RecordField::replaces: to.replaces = {in.u64(), in.u64(), in.u64()}; break;
     }
     return in.ok() && in.empty();
 }

@@ -107,7 +107,7 @@ std::vector<Subnet> Roster::subnets() const {
 }
 
 std::vector<std::string> Roster::warnings() const {
-    std::vector<std::string> lines = state_->directory.clashes();
+    std::vector<std::string> lines = state_->directory.clashes(plan());
     const auto grants = state_->live_grants();
     for (std::size_t i = 1; i < grants.size(); ++i) {
         if (!same_exclusive_prefix(grants[i - 1], grants[i])) continue;

@@ -100,6 +100,38 @@ TEST(Membership, AMovedOrRevokedMemberThatOnlyAnswersIsToldByWhoeverDialsIt) {
     }
 }
 
+TEST(Membership, AMemberThatWasMovedAndMovedBackWhileAwayGetsInAgain) {
+    World world(1, "10.77.0.0/24");
+    const auto n = world.add_chain("aa");
+    // Only a group that has used all its addresses gives one out again.
+    for (int host = 3; host <= 14; ++host) world.founder.admit(fmt::format("m{}", host), "a");
+    world.start_all();
+    world.sleep(*n[1]);
+    must(world.founder.authority.move("n1", "b"));
+    ASSERT_EQ(must(world.founder.authority.move("n1", "a")).address, n[1]->address);
+    world.inform(*n[0]);
+    world.run(1min);
+    world.wake(*n[1]);
+    world.run(10s);
+    EXPECT_TRUE(talk(world, *n[0], *n[1]));
+}
+
+TEST(Membership, AMemberThatWasGivenAnothersAddressDoesNotTakeThatOneForItsTwin) {
+    World world;
+    Founder& founder = world.founder;
+    trust::Authority backup =
+        must(trust::Authority::resume(founder.key, founder.roster(), founder.random, trust::WallTime(1h)));
+    Machine& bob = world.add_wired("bob");
+    Machine& dave = world.clone(bob);
+    dave.identity = trust::Identity(crypto::Key::generate(world.random));
+    must(backup.admit("dave", "main", dave.identity.public_keys()));
+    dave.roster = backup.roster();
+    world.wire(dave, bob);
+    world.start_all();
+    EXPECT_FALSE(world.warns(dave, "two machines"));
+    EXPECT_EQ(world.status(dave).unreached.at(0).why, "bob holds this member's address");
+}
+
 /// Ends the membership of whoever has the name, in one of the two ways.
 void free_name(World& world, std::string_view name, const trust::Identity& holder, bool by_leaving) {
     trust::Authority& authority = world.founder.authority;

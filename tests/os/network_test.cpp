@@ -42,6 +42,15 @@ TEST_F(LookAtNetwork, NewsOfAHugeInterfaceIsHeard) {
     EXPECT_EQ(monitor.listen(), NetworkMonitor::News::change);
 }
 
+TEST_F(LookAtNetwork, ARemovedRuleIsGraverNewsThanAnyOther) {
+    NetworkMonitor monitor = NetworkMonitor::open().value();
+    shell("ip rule add priority 9 table 9");
+    EXPECT_EQ(monitor.listen(), NetworkMonitor::News::change);
+    shell("ip rule delete priority 9 && ip address add 10.1.0.2/32 dev lo");
+    EXPECT_EQ(monitor.listen(), NetworkMonitor::News::rule_removed);
+    EXPECT_EQ(monitor.listen(), NetworkMonitor::News::none);
+}
+
 TEST_F(LookAtNetwork, EachGatewayOfADefaultRouteIsSeenInEitherFamily) {
     add_lan("wire", "10.1.0.2/24");
     add_lan("radio", "10.2.0.2/24");

@@ -248,3 +248,17 @@ def test_an_overlay_that_clashes_with_the_lan_warns_and_spares_gateway_and_dns(l
     for address in "10.77.0.254", "10.77.0.253", uplink[far].address:
         assert ping(host, address, 10), address
     assert ping(host, server.address6, 10)
+
+
+def test_a_name_server_that_is_set_after_joining_a_clashing_lan_is_spared_too(lab):
+    host, dns = lab.hosts("a", "dns")
+    lab.lan(None, host, dns)
+    dns.ip("address add 10.77.0.253/16 dev eth0")
+    a = lab.mesh().add(host)
+    a.start()
+    host.ip("address add 10.77.0.252/16 dev eth0")
+    wait_for(lambda: "shoal0 table" in host.ip("route get 10.77.0.253"), "the overlay to hide the LAN")
+    # The daemon's own changes are news too, and this outlasts what they cause.
+    holds(lambda: a.status()["warnings"], "the clash was known", 1)
+    host.path("/etc/resolv.conf").write_text("nameserver 10.77.0.253\n")
+    wait_for(lambda: ping(host, "10.77.0.253"), "the name server to be reachable")

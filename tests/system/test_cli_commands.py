@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from faults import strace
 from lab import SHOAL, wait_for
 from offline import Machine
 
@@ -215,6 +216,32 @@ def test_an_authority_that_has_revoked_itself_says_how_its_changes_can_still_spr
     assert "not a member" not in alice.shoal("move", "bob", "ops").stderr
     for name in "alice", "bob":
         assert "This machine is not a member. Carry the change" in alice.shoal("revoke", name).stderr
+
+
+def test_what_an_authority_signed_before_it_joined_goes_with_it(alice, tmp_path):
+    alice.admit("carol")
+    alice.shoal("authority", "backup", tmp_path / "backup")
+    heir = Machine(tmp_path / "heir")
+    heir.shoal("authority", "restore", tmp_path / "backup")
+    heir.shoal("revoke", "carol")
+    heir.shoal("join", heir.line("sign", heir.line("request"), "heir"), "--no-up")
+    assert heir.names() == ["alice", "heir"]
+    heir.shoal("roster", "export", tmp_path / "records")
+    alice.shoal("roster", "import", tmp_path / "records")
+    assert alice.names() == ["alice", "heir"]
+
+
+def test_joining_beside_another_meshs_authority_key_warns_of_it(alice, tmp_path):
+    alice.shoal("leave")
+    grant = Machine(tmp_path / "other").found("bob").line("sign", alice.line("request"), "alice")
+    assert "authority key of another mesh" in alice.shoal("join", grant, "--no-up").stderr
+
+
+def test_a_forced_leave_needs_no_room_on_the_disk(alice):
+    bob = alice.admit("bob")
+    full = strace(bob.folder.with_suffix(".txt"), "full disk", ("write", 1))
+    assert "shoal revoke bob" in bob.shoal("leave", "--force", wrapper=full).stderr
+    assert "has not joined" in bob.refusal("members")
 
 
 def test_the_folder_may_come_from_the_environment(alice):

@@ -171,6 +171,32 @@ TEST(Roster, AnAddressGivenOutTwiceStaysWithItsFirstHolderAndRaisesAWarning) {
     EXPECT_NE(backup.roster().find("alice"), nullptr);
 }
 
+TEST(Roster, ANameThatIsUsedAgainWinsItsHolderNoOtherMembersAddress) {
+    Founder founder;
+    Authority backup = restored_from(founder, WallTime(1000s));
+    founder.admit("alice");
+    const Identity carol = founder.admit("carol");
+    must(backup.admit("dave", "main", new_identity(founder.random).public_keys()));
+    must(backup.revoke("dave"));
+    const Member dave = must(backup.admit("dave", "main", new_identity(founder.random).public_keys()));
+    ASSERT_EQ(dave.address, founder.member("carol").address);
+    backup.roster().absorb(founder.roster());
+    EXPECT_EQ(backup.roster().standing(carol.signing.public_key()), Standing::member);
+    EXPECT_EQ(backup.roster().standing(dave.serial), Standing::displaced);
+}
+
+TEST(Roster, OneThatLacksTheEndOfAReplacedMemberAsksForRecordsAndNotForARevocation) {
+    Founder founder;
+    founder.admit("bob");
+    Roster stale = founder.roster();
+    must(founder.authority.revoke("bob"));
+    founder.admit("bob");
+    must(stale.merge(founder.roster().credential(founder.member("bob"))));
+    const std::string warning = stale.warnings().at(0);
+    EXPECT_TRUE(warning.contains("roster import") && warning.contains("10.77.1.1")) << warning;
+    EXPECT_FALSE(warning.contains("shoal revoke")) << warning;
+}
+
 TEST(Roster, ARevocationIsPermanentButFreesTheName) {
     Founder founder;
     const Identity bob = founder.admit("bob");

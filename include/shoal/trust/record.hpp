@@ -41,6 +41,15 @@ enum class Kind : std::uint8_t {
     subnet = 9,
 };
 
+/// For each part of a member's place, the version of the last record that gave it to someone else, or 0. Without
+/// this, a roster that has yet to hear how that ended would shut out the very member that could tell it.
+struct Replaces {
+    std::uint64_t name = 0;
+    std::uint64_t address = 0;
+    std::uint64_t group = 0;  ///< The group's number, under another name.
+    friend bool operator==(const Replaces&, const Replaces&) = default;
+};
+
 /// What a record says. Each kind uses a few of the fields.
 struct Statement {
     Kind kind{};
@@ -49,9 +58,7 @@ struct Statement {
     std::string name;
     std::string group;
     Address address;
-    /// The version of the last record that gave this name, address or group number to someone else. Without it, a
-    /// roster that has yet to hear how that ended would shut out the very member that could tell it.
-    std::uint64_t replaces = 0;
+    Replaces replaces;
     PublicKeys keys;
     crypto::VerifyKey one_time_key;
     Ticket ticket{};
