@@ -11,6 +11,8 @@ using namespace shoal;
 
 struct Scene {
     Scene() {
+        // Bob hears of mallory through alice alone, so whatever he refuses is her doing.
+        world.filter = [this](const test::Flight& flight) { return flight.from == &alice || flight.to == &alice; };
         world.wire(bob, alice);
         world.start(alice);
         world.start(bob);
