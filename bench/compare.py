@@ -18,8 +18,8 @@ from contenders import CONTENDERS, Overlay, World
 from lab import Lab
 from lab.verdict import judge
 
-# Seconds for start-up chatter to die down.
-SETTLING = 20
+# Seconds for start-up chatter to die down, and for the keys and tunnels of the first ping to be replaced or lapse.
+SETTLING = 300
 MOST_MIB = 12
 
 
@@ -122,7 +122,7 @@ def main() -> int:
     parser.add_argument("--part", choices=["load", "idle"], help="only speed and memory, or only rest and failover")
     parser.add_argument("--rounds", type=int, default=3, help="each figure is the median of this many (%(default)s)")
     parser.add_argument("--seconds", type=int, default=4, help="of each iperf3 run (%(default)s)")
-    parser.add_argument("--rest", type=int, default=75, help="seconds to watch traffic at rest (%(default)s)")
+    parser.add_argument("--rest", type=int, default=120, help="seconds to watch traffic at rest (%(default)s)")
     parser.add_argument("--plain-wire", action="store_true", help="turn off the wires' own offloads")
     options = parser.parse_args()
     if min(options.rounds, options.seconds, options.rest) < 1:
