@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25...3.31)
-project(shoal VERSION 0.2.0 DESCRIPTION "A mesh VPN with no server" LANGUAGES CXX)
+project(shoal VERSION 0.3.0 DESCRIPTION "A mesh VPN with no server" LANGUAGES CXX)
 
 option(SHOAL_TESTS "Build the tests" OFF)
 option(SHOAL_WERROR "Treat warnings as errors" OFF)

@@ -33,6 +33,7 @@ Source0:        %{name}-%{version}.tar.gz
 Source1:        third-party.tar.gz
 %endif
 
+BuildRequires:  boost-devel >= 1.74
 BuildRequires:  cmake >= 3.25
 BuildRequires:  cmake(CLI11)
 BuildRequires:  cmake(fmt)
