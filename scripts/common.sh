@@ -6,7 +6,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 # Debian's own, as only it sees Debian's Python packages.
 export PYTHON=/usr/bin/python3
-export PYTHONPATH=$PWD/common
+export PYTHONPATH=$PWD/tests
 # A user's PATH may lack the folders of ip and nft.
 export PATH=$PATH:/usr/sbin:/sbin
 # What is slow to make and the same for every checkout: Debian roots, and builds of the last release.

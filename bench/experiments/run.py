@@ -16,7 +16,7 @@ import papers
 import targets
 from runs import Simulator
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 
 EXPERIMENTS: dict[str, Callable[[Simulator, Path], Iterable[targets.Check] | None]] = {
     "grid": targets.large_grid,
