@@ -4,6 +4,14 @@
 _shoal() {
     local current=${COMP_WORDS[COMP_CWORD]} program=${COMP_WORDS[0]} option="" word choices=""
     local -a mesh=() words=()
+    # BEGIN GENERATED lists
+    local -a with_value=(--at --count --dir --drop --endpoint --expires --format --group --horizon --keep-until \
+        --mesh --network --peer --timeout --uses -c)
+    local -a settings=(discovery.direct discovery.lan discovery.port_mapping dns.domain dns.enabled \
+        interface.mtu interface.name interface.offload log.level peers port routing.bandwidth \
+        routing.metric routing.relay subnets.accept subnets.exclude subnets.exit subnets.prefer \
+        tcp.listen_443)
+    # END GENERATED
     # Bash splits --dir=x into three words.
     for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
         if [[ $word == = ]]; then
@@ -11,7 +19,7 @@ _shoal() {
         elif [[ $option ]]; then
             [[ $option != --dir && $option != --mesh ]] || mesh=("$option" "${word/#\~/$HOME}")
             option=""
-        elif [[ $word =~ ^(--(dir|mesh|group|network|horizon|endpoint|expires|timeout|count|format|uses|peer|keep-until|drop)|-c)$ ]]; then
+        elif [[ " ${with_value[*]} " == *" $word "* ]]; then
             option=$word
         elif [[ $word != -?* ]]; then
             words+=("$word")
@@ -31,10 +39,7 @@ _shoal() {
         choices=$("$program" "${mesh[@]}" members --names 2>/dev/null) ;;
     *:exit) choices="off $("$program" "${mesh[@]}" exit 2>/dev/null | sed '1d; s/ .*//')" ;;
     *:help) choices=$("$program" --help | sed -nE 's/^  ([a-z]+)  .*/\1/p') ;;
-    *:set | *:unset)
-        choices="port peers interface.name interface.mtu interface.offload discovery.lan discovery.direct
-            discovery.port_mapping routing.metric routing.bandwidth routing.relay subnets.accept subnets.exit
-            subnets.exclude subnets.prefer tcp.listen_443 dns.enabled dns.domain log.level" ;;
+    *:set | *:unset) choices=${settings[*]} ;;
     *:"authority "* | *:"roster "* | *:"access apply") compopt -o default ;;
     esac
     mapfile -t COMPREPLY < <(compgen -W "$choices" -- "$current")

@@ -7,13 +7,21 @@ function __shoal_complete
     set -l option ''
     set -l mesh
     set -l given
+    # BEGIN GENERATED lists
+    set -l with_value --at --count --dir --drop --endpoint --expires --format --group --horizon --keep-until \
+        --mesh --network --peer --timeout --uses -c
+    set -l settings discovery.direct discovery.lan discovery.port_mapping dns.domain dns.enabled \
+        interface.mtu interface.name interface.offload log.level peers port routing.bandwidth \
+        routing.metric routing.relay subnets.accept subnets.exclude subnets.exit subnets.prefer \
+        tcp.listen_443
+    # END GENERATED
     for word in $tokens[2..]
         if test -n "$option"
             contains -- $option --dir --mesh; and set mesh $option (string replace -r '^~' $HOME -- $word)
             set option ''
         else if string match -qr -- '^--(dir|mesh)=' $word
             set mesh $word
-        else if string match -qr -- '^(--(dir|mesh|group|network|horizon|endpoint|expires|timeout|count|format|uses|peer|keep-until|drop)|-c)$' $word
+        else if contains -- $word $with_value
             set option $word
         else if not string match -qr -- '^-.' $word
             set -a given $word
@@ -39,9 +47,7 @@ function __shoal_complete
         case '*:help'
             $program --help | string replace -fr '^  ([a-z]+)  +' '$1\t'
         case '*:set' '*:unset'
-            printf '%s\n' port peers interface.name interface.mtu interface.offload discovery.lan discovery.direct \
-                discovery.port_mapping routing.metric routing.bandwidth routing.relay subnets.accept subnets.exit \
-                subnets.exclude subnets.prefer tcp.listen_443 dns.enabled dns.domain log.level
+            printf '%s\n' $settings
         case '*:authority *' '*:roster *' '*:access apply'
             __fish_complete_path $current
     end

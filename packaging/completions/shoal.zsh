@@ -3,13 +3,21 @@
 
 local program=$words[1] option word
 local -a mesh given choices
+# BEGIN GENERATED lists
+local -a with_value=(--at --count --dir --drop --endpoint --expires --format --group --horizon --keep-until \
+    --mesh --network --peer --timeout --uses -c)
+local -a settings=(discovery.direct discovery.lan discovery.port_mapping dns.domain dns.enabled \
+    interface.mtu interface.name interface.offload log.level peers port routing.bandwidth \
+    routing.metric routing.relay subnets.accept subnets.exclude subnets.exit subnets.prefer \
+    tcp.listen_443)
+# END GENERATED
 for word in "${(@Q)words[2,CURRENT-1]}"; do
     if [[ -n $option ]]; then
         [[ $option == --(dir|mesh) ]] && mesh=($option ${word/#\~/$HOME})
         option=
     elif [[ $word == --(dir|mesh)=* ]]; then
         mesh=($word)
-    elif [[ $word == (--(dir|mesh|group|network|horizon|endpoint|expires|timeout|count|format|uses|peer|keep-until|drop)|-c) ]]; then
+    elif (( ${with_value[(Ie)$word]} )); then
         option=$word
     elif [[ $word != -?* ]]; then
         given+=($word)
@@ -32,9 +40,6 @@ case $option:$PREFIX:$given in
     _describe member choices ;;
 *:exit) compadd off ${(f)"$($program $mesh exit 2>/dev/null | sed '1d; s/ .*//')"} ;;
 *:help) compadd ${(f)"$($program --help | sed -nE 's/^  ([a-z]+)  .*/\1/p')"} ;;
-*:(set|unset))
-    compadd port peers interface.name interface.mtu interface.offload discovery.lan discovery.direct \
-        discovery.port_mapping routing.metric routing.bandwidth routing.relay subnets.accept subnets.exit \
-        subnets.exclude subnets.prefer tcp.listen_443 dns.enabled dns.domain log.level ;;
+*:(set|unset)) compadd $settings ;;
 *:((authority|roster)\ *|access\ apply)) _files ;;
 esac

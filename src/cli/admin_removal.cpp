@@ -59,18 +59,18 @@ std::string list_admins_work(const trust::Roster& roster, trust::Serial admin, c
                        kept.empty() ? " nothing" : ":" + kept, undone.empty() ? " nothing." : ":" + undone);
 }
 
-Result<> change_after_asking(const Arguments& arguments, const MembershipChange& plan, std::string_view question,
+Result<> change_after_asking(const FilePaths& paths, bool yes, const MembershipChange& plan, std::string_view question,
                              const MembershipChange& change, std::string_view until_delivered) {
-    if (os::exists(arguments.paths.authority_key()) && ask_status(arguments.paths).value_or(Status()).links.empty()) {
+    if (os::exists(paths.authority_key()) && ask_status(paths).value_or(Status()).links.empty()) {
         note(
             "warning: no member is linked with this machine, so it may lack some of what the admin has signed. That "
             "would be undone, and members that it admitted meanwhile shut out. \"{}\" brings a member's records.",
-            arguments.paths.command("roster import FILE"));
+            paths.command("roster import FILE"));
     }
     std::optional<std::string> agreed;
-    if (!arguments.yes && on_a_terminal()) {
+    if (!yes && on_a_terminal()) {
         {
-            auto authority_store = AuthorityStore::open_as_authority(arguments.paths);
+            auto authority_store = AuthorityStore::open_as_authority(paths);
             const Result<std::string> planned =
                 authority_store ? plan_with_policy(plan, change, authority_store->authority()) : fail(authority_store);
             if (!planned) return fail(planned);
@@ -79,7 +79,7 @@ Result<> change_after_asking(const Arguments& arguments, const MembershipChange&
         tell(*agreed);
         if (!confirm(question)) return fail("nothing is changed");
     }
-    auto authority_store = AuthorityStore::open_as_authority(arguments.paths);
+    auto authority_store = AuthorityStore::open_as_authority(paths);
     const Result<std::string> planned =
         authority_store ? plan_with_policy(plan, change, authority_store->authority()) : fail(authority_store);
     if (!planned) return fail(planned);

@@ -37,8 +37,8 @@ void warn_of_names(const FilePaths& paths) {
 
 }  // namespace
 
-Result<std::string> own_name(const Arguments& arguments, std::string_view command) {
-    if (!arguments.name.empty()) return trust::parse_name(arguments.name);
+Result<std::string> own_name(const FilePaths& paths, const std::string& given, std::string_view command) {
+    if (!given.empty()) return trust::parse_name(given);
     utsname machine{};
     uname(&machine);
     const std::string_view host = machine.nodename;
@@ -46,7 +46,7 @@ Result<std::string> own_name(const Arguments& arguments, std::string_view comman
     std::ranges::replace(label, '_', '-');
     if (auto name = trust::parse_name(label); name && *name != "localhost") return name;
     return fail(R"(this machine's host name, "{}", will not do as a member's name; give one: "{}")", printable(host),
-                arguments.paths.command(fmt::format("{} NAME", command)));
+                paths.command(fmt::format("{} NAME", command)));
 }
 
 Result<os::Descriptor> lock_as_outsider(const FilePaths& paths) {
@@ -61,7 +61,7 @@ Result<> make_folders(const FilePaths& paths) {
     return os::make_directories(paths.config_dir, os::Access::everyone);
 }
 
-Result<> finish_joining(const Arguments& arguments, std::string_view verb, const trust::Roster& roster,
+Result<> finish_joining(const FilePaths& paths, bool start, std::string_view verb, const trust::Roster& roster,
                         const trust::Member& self) {
     const trust::AddressPlan& plan = roster.plan();
     note("{} the mesh {} as {}, in the group {}, with the addresses {} and {}.", verb, to_string(plan.network),
@@ -70,15 +70,15 @@ Result<> finish_joining(const Arguments& arguments, std::string_view verb, const
     if (const LocalNetwork* clash = find_clash(local, plan.network)) {
         note("warning: {}", printable(mesh::describe_clash(plan.network, clash->prefix, clash->interface)));
     }
-    if (arguments.no_up) return {};
-    const auto started = command::up(arguments);
+    if (!start) return {};
+    const auto started = bring_up(paths);
     if (started) {
-        warn_of_names(arguments.paths);
-        warn_of_firewall(arguments.paths, FirewallScope::all);
+        warn_of_names(paths);
+        warn_of_firewall(paths, FirewallScope::all);
         return {};
     }
     return fail("{}\nThe membership is stored; when that is mended, run \"{}\".", started.error().message,
-                arguments.paths.command("up"));
+                paths.command("up"));
 }
 
 }  // namespace shoal::cli

@@ -1,7 +1,7 @@
 // What `init`, `request`, `join` and `rejoin` share.
 #pragma once
 
-#include "cli/commands.hpp"
+#include "cli/command.hpp"
 #include "shoal/os/descriptor.hpp"
 
 namespace shoal::cli {
@@ -9,11 +9,11 @@ namespace shoal::cli {
 /// Takes the store's lock, for a machine that is in no mesh.
 Result<os::Descriptor> lock_as_outsider(const FilePaths& paths);
 /// The name that was given, or else one made from this machine's host name.
-Result<std::string> own_name(const Arguments& arguments, std::string_view command);
+Result<std::string> own_name(const FilePaths& paths, const std::string& given, std::string_view command);
 /// The systemd units can hide the authority's folder only if it is there when they start.
 Result<> make_folders(const FilePaths& paths);
-/// Reports the new membership, and starts the daemon unless --no-up was given. Warns of what would stop the next step.
-Result<> finish_joining(const Arguments& arguments, std::string_view verb, const trust::Roster& roster,
+/// Reports the new membership, and may `start` the daemon. Warns of what would stop the next step.
+Result<> finish_joining(const FilePaths& paths, bool start, std::string_view verb, const trust::Roster& roster,
                         const trust::Member& self);
 
 }  // namespace shoal::cli

@@ -33,10 +33,10 @@ Result<Json> find_member(const FilePaths& paths, std::string_view name) {
     return fail("no member is named {}{}", printable(label, 80), did_you_mean(label, candidates));
 }
 
-Result<> print_list(const Arguments& arguments, const Result<Json>& list, std::initializer_list<Column> columns,
+Result<> print_list(bool as_json, const Result<Json>& list, std::initializer_list<Column> columns,
                     std::string_view if_empty) {
     if (!list) return fail(list);
-    if (arguments.json) {
+    if (as_json) {
         print_json(*list);
         return {};
     }

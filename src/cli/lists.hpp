@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/client.hpp"
-#include "cli/commands.hpp"
+#include "cli/command.hpp"
 
 namespace shoal::cli {
 
@@ -18,7 +18,7 @@ struct Column {
 };
 
 /// As a table, or as it is with --json.
-Result<> print_list(const Arguments& arguments, const Result<Json>& list, std::initializer_list<Column> columns,
+Result<> print_list(bool as_json, const Result<Json>& list, std::initializer_list<Column> columns,
                     std::string_view if_empty);
 
 }  // namespace shoal::cli

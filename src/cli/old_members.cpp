@@ -27,8 +27,7 @@ std::vector<std::string> names_of_old_members(const Json& members) {
 
 }  // namespace
 
-Result<> check_members_are_current(const Arguments& arguments) {
-    const FilePaths& paths = arguments.paths;
+Result<> check_members_are_current(const FilePaths& paths, bool force) {
     auto members = ask(paths, "presence");
     if (!members) members = ask_roster(paths, "members", daemon::report_members);
     if (!members) return fail(members);
@@ -53,7 +52,7 @@ Result<> check_members_are_current(const Arguments& arguments) {
         "some members may miss this change, as Shoal 0.1.0 enforces no access rules and ignores all that an admin "
         "signs\n  {}",
         joined(causes, "\n  "));
-    if (!arguments.force) return fail("{}\nUpgrade or start them, or give --force. Nothing is changed.", problem);
+    if (!force) return fail("{}\nUpgrade or start them, or give --force. Nothing is changed.", problem);
     note("warning: {}", problem);
     return {};
 }

@@ -1,7 +1,7 @@
 // Starting and stopping the daemon, through systemd or without it.
 #pragma once
 
-#include "cli/commands.hpp"
+#include "cli/command.hpp"
 
 namespace shoal::cli {
 

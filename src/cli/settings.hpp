@@ -1,7 +1,7 @@
 // What the commands that change or check shoal.toml share.
 #pragma once
 
-#include "cli/commands.hpp"
+#include "cli/command.hpp"
 
 namespace shoal::cli {
 

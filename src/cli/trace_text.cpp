@@ -20,14 +20,13 @@ std::string describe_path(const Json& trace) {
                        bottleneck);
 }
 
-std::unexpected<Error> explain_no_answer(const Arguments& arguments, const Json& trace) {
-    const std::string name = printable(to_lower(arguments.name));
+std::unexpected<Error> explain_no_answer(const FilePaths& paths, std::string_view member, const Json& trace) {
+    const std::string name = printable(to_lower(member));
     const Json& hops = trace.at("hops");
     if (!hops.empty()) {
         return fail("{} does not answer: the path ends at {}; is it running?", name, text_of(hops.back(), "to"));
     }
-    return fail("there is no route to {}: it is offline, or this member is; see \"{}\"", name,
-                arguments.paths.command("status"));
+    return fail("there is no route to {}: it is offline, or this member is; see \"{}\"", name, paths.command("status"));
 }
 
 }  // namespace shoal::cli

@@ -4,6 +4,7 @@
 
 #include <charconv>
 #include <cmath>
+#include <utility>
 
 #include "daemon/toml_errors.hpp"
 #include "shoal/base/host_name.hpp"
@@ -172,39 +173,146 @@ Verdict read_domain(const Setting& setting, Draft& config) {
     return {};
 }
 
+/// Puts the running value of a member of `Config`, or of a member of one, back. Gives whether another was wanted.
+template <auto... Members>
+bool keep_running(const Config& running, Config& wanted) {
+    const auto& in_force = (running.*....*Members);
+    return std::exchange((wanted.*....*Members), in_force) != in_force;
+}
+
+/// The manual, the reference and the completions are made from these: run scripts/generate after a change.
 struct Key {
     std::string_view path;
     ValueType type;
+    std::string_view by_default;  ///< These two are as in `KeyDescription`.
+    std::string_view meaning;
     Verdict (*read)(const Setting& s, Draft& c);
+    /// Only for a key that cannot change while the daemon runs.
+    bool (*until_restart)(const Config& running, Config& wanted) = nullptr;
 
     [[nodiscard]] std::string_view name() const { return path.substr(path.find('.') + 1); }
     [[nodiscard]] std::string_view table() const { return path.contains('.') ? path.substr(0, path.find('.')) : ""; }
 };
 
 constexpr auto config_keys = std::to_array<Key>({
-    {"port", ValueType::number, [](const Setting& s, Draft& c) { return s.number(c.node.port, 1, 65535); }},
-    {"peers", ValueType::list, read_peers},
-    {"interface.name", ValueType::text, read_interface_name},
-    {"interface.mtu", ValueType::number,
-     [](const Setting& s, Draft& c) { return s.number(c.node.mtu, least_mtu, most_mtu); }},
-    {"interface.offload", ValueType::flag, [](const Setting& s, Draft& c) { return s.flag(c.offload); }},
-    {"discovery.lan", ValueType::flag, [](const Setting& s, Draft& c) { return s.flag(c.node.lan); }},
-    {"discovery.direct", ValueType::flag, [](const Setting& s, Draft& c) { return s.flag(c.node.direct); }},
-    {"discovery.port_mapping", ValueType::flag, [](const Setting& s, Draft& c) { return s.flag(c.port_mapping); }},
-    {"routing.metric", ValueType::text,
-     [](const Setting& s, Draft& c) { return s.choice(c.node.metric, {"hops", "latency", "bandwidth"}); }},
-    {"routing.bandwidth", ValueType::text, read_bandwidth},
-    {"routing.relay", ValueType::text,
-     [](const Setting& s, Draft& c) { return s.choice(c.relay, relay_setting_names); }},
-    {"subnets.accept", ValueType::flag, [](const Setting& s, Draft& c) { return s.flag(c.node.accept_subnets); }},
-    {"subnets.exit", ValueType::text, read_exit},
-    {"subnets.exclude", ValueType::list, [](const Setting& s, Draft& c) { return read_prefixes(s, c.node.exclude); }},
-    {"subnets.prefer", ValueType::list, [](const Setting& s, Draft& c) { return read_prefixes(s, c.node.prefer); }},
-    {"tcp.listen_443", ValueType::flag, [](const Setting& s, Draft& c) { return s.flag(c.listen_443); }},
-    {"dns.enabled", ValueType::flag, [](const Setting& s, Draft& c) { return s.flag(c.dns); }},
-    {"dns.domain", ValueType::text, read_domain},
-    {"log.level", ValueType::text,
-     [](const Setting& s, Draft& c) { return s.choice(c.log_level, {"debug", "info", "warning"}); }},
+    {.path = "port",
+     .type = ValueType::number,
+     .by_default = "`7462`. With `--mesh`, one from 7463 to 7962, by a hash of the name",
+     .meaning = "The UDP and TCP port, from 1 to 65535. On a LAN, two members find each other if they have the same "
+                "port, or if one of them has 7462.",
+     .read = [](const Setting& s, Draft& c) { return s.number(c.node.port, 1, 65535); },
+     .until_restart = keep_running<&Config::node, &mesh::Settings::port>},
+    {.path = "peers",
+     .type = ValueType::list,
+     .by_default = "The ways in from the token with which this member joined",
+     .meaning = "Up to 256 members to link with, each as `\"host\"`, `\"host:port\"` or `\"[IPv6]:port\"`. A missing "
+                "port is the default value of `port`. [Names are looked up](configuration.md#host-names-in-peers) "
+                "again after a failure or a change of network, and every answer is tried.",
+     .read = read_peers},
+    {.path = "interface.name",
+     .type = ValueType::text,
+     .by_default = R"(`"shoal0"`. With `--mesh`, `"shoal-NAME"`, shortened with a hash if it is over 15 characters)",
+     .meaning = "The name of the TUN interface: up to 15 letters, digits, `-` or `_`. NetworkManager is told to leave "
+                "alone the names that begin with `shoal`.",
+     .read = read_interface_name,
+     .until_restart = keep_running<&Config::interface>},
+    {.path = "interface.mtu",
+     .type = ValueType::number,
+     .by_default = "`1360`",
+     .meaning = "In bytes, from 1280 to 9000. A narrow path needs no change here, because each link splits packets "
+                "that do not fit.",
+     .read = [](const Setting& s, Draft& c) { return s.number(c.node.mtu, least_mtu, most_mtu); }},
+    {.path = "interface.offload",
+     .type = ValueType::flag,
+     .by_default = "`true`",
+     .meaning = "Use the kernel's [offloads](performance.md#the-data-path), to exchange packets with it in large "
+                "batches. This changes only the speed.",
+     .read = [](const Setting& s, Draft& c) { return s.flag(c.offload); }},
+    {.path = "discovery.lan",
+     .type = ValueType::flag,
+     .by_default = "`true`",
+     .meaning = "Find members on the local network.",
+     .read = [](const Setting& s, Draft& c) { return s.flag(c.node.lan); }},
+    {.path = "discovery.direct",
+     .type = ValueType::flag,
+     .by_default = "`true`",
+     .meaning = "Choose further links, and make shortcuts to members to which there is steady traffic. With `false`, "
+                "the member links only with its `peers`, its LAN and members that dial it. After a restart or a move "
+                "it still tells its former neighbours that it is back.",
+     .read = [](const Setting& s, Draft& c) { return s.flag(c.node.direct); }},
+    {.path = "discovery.port_mapping",
+     .type = ValueType::flag,
+     .by_default = "`true`",
+     .meaning = "[Ask the default gateway to forward the UDP port](connecting.md#asking-the-router-for-a-port), by "
+                "PCP, NAT-PMP or UPnP, so that members on other networks can dial this one. The port is released on "
+                "stopping, or when this is set to `false`.",
+     .read = [](const Setting& s, Draft& c) { return s.flag(c.port_mapping); }},
+    {.path = "routing.metric",
+     .type = ValueType::text,
+     .by_default = R"(`"latency"`)",
+     .meaning = "What makes one of this member's links better than another: `\"latency\"`, `\"hops\"` or "
+                "`\"bandwidth\"`. Members need not agree.",
+     .read = [](const Setting& s, Draft& c) { return s.choice(c.node.metric, {"hops", "latency", "bandwidth"}); }},
+    {.path = "routing.bandwidth",
+     .type = ValueType::text,
+     .by_default = "None",
+     .meaning = "The bandwidth that this member declares for its links, in bits a second, from `\"1 kbit\"` to `\"1000 "
+                "Gbit\"`, such as `\"50 Mbit\"`. It limits nothing, but is used by the bandwidth metric and shown by "
+                "`shoal trace`.",
+     .read = read_bandwidth},
+    {.path = "routing.relay",
+     .type = ValueType::text,
+     .by_default = R"(`"auto"`)",
+     .meaning = "Whether to [carry other members' packets](connecting.md#relaying-for-others): `\"auto\"`, "
+                "`\"always\"`, `\"last-resort\"` or `\"never\"`. With `\"last-resort\"` it does so only where they "
+                "have no other way. `\"auto\"` means `\"last-resort\"` on battery or on a network that NetworkManager "
+                "considers metered, and `\"always\"` otherwise.",
+     .read = [](const Setting& s, Draft& c) { return s.choice(c.relay, relay_setting_names); }},
+    {.path = "subnets.accept",
+     .type = ValueType::flag,
+     .by_default = "`false`",
+     .meaning = "Use the subnets that other members route.",
+     .read = [](const Setting& s, Draft& c) { return s.flag(c.node.accept_subnets); }},
+    {.path = "subnets.exit",
+     .type = ValueType::text,
+     .by_default = "None",
+     .meaning =
+         "The member through which to send all traffic for beyond the mesh and the LAN. While it is unreachable, that "
+         "traffic is blocked. If the member is renamed, the setting follows it. `\"\"` means none.",
+     .read = read_exit},
+    {.path = "subnets.exclude",
+     .type = ValueType::list,
+     .by_default = "None",
+     .meaning = "Up to 256 networks or addresses that never go to a subnet router or the exit.",
+     .read = [](const Setting& s, Draft& c) { return read_prefixes(s, c.node.exclude); }},
+    {.path = "subnets.prefer",
+     .type = ValueType::list,
+     .by_default = "None",
+     .meaning = "Up to 256 networks or addresses that go through the mesh even if the local network has them too.",
+     .read = [](const Setting& s, Draft& c) { return read_prefixes(s, c.node.prefer); }},
+    {.path = "tcp.listen_443",
+     .type = ValueType::flag,
+     .by_default = "`false`",
+     .meaning = "Also accept TCP links on port 443, for members on networks that allow nothing else.",
+     .read = [](const Setting& s, Draft& c) { return s.flag(c.listen_443); },
+     .until_restart = keep_running<&Config::listen_443>},
+    {.path = "dns.enabled",
+     .type = ValueType::flag,
+     .by_default = "`true`, but `false` with `--dir`",
+     .meaning = "Publish [members' names](host-network.md#members-names): register the mesh's domain with "
+                "systemd-resolved(8), or without it keep them in `/etc/hosts`. With `false`, the daemon still answers "
+                "DNS queries that are sent to it.",
+     .read = [](const Setting& s, Draft& c) { return s.flag(c.dns); }},
+    {.path = "dns.domain",
+     .type = ValueType::text,
+     .by_default = R"(`"shoal.internal"`. With `--mesh`, `"NAME.internal"`)",
+     .meaning = "The domain of members' names.",
+     .read = read_domain},
+    {.path = "log.level",
+     .type = ValueType::text,
+     .by_default = R"(`"info"`)",
+     .meaning = "The least important messages that are logged: `\"debug\"`, `\"info\"` or `\"warning\"`.",
+     .read = [](const Setting& s, Draft& c) { return s.choice(c.log_level, {"debug", "info", "warning"}); }},
 });
 
 std::string describe_unknown(std::string_view table, std::string_view name, bool is_table) {
@@ -283,6 +391,14 @@ Result<Config> load_config(const std::filesystem::path& path, std::string_view m
     return parse_config(**contents, path.string(), mesh);
 }
 
+std::vector<KeyDescription> describe_keys() {
+    std::vector<KeyDescription> descriptions;
+    descriptions.reserve(config_keys.size());
+    for (const Key& key : config_keys)
+        descriptions.push_back({key.path, key.type, key.by_default, key.meaning, key.until_restart != nullptr});
+    return descriptions;
+}
+
 Result<ValueType> type_of_key(std::string_view key) {
     std::vector<std::string_view> paths;
     std::string advice;
@@ -310,13 +426,9 @@ bool is_toml(std::string_view text) {
 
 std::vector<std::string> keep_restart_settings(const Config& running, Config& wanted) {
     std::vector<std::string> keys;
-    const auto keep = [&](const char* key, const auto& in_force, auto& asked) {
-        if (asked != in_force) keys.emplace_back(key);
-        asked = in_force;
-    };
-    keep("port", running.node.port, wanted.node.port);
-    keep("interface.name", running.interface, wanted.interface);
-    keep("tcp.listen_443", running.listen_443, wanted.listen_443);
+    for (const Key& key : config_keys) {
+        if (key.until_restart != nullptr && key.until_restart(running, wanted)) keys.emplace_back(key.path);
+    }
     return keys;
 }
 

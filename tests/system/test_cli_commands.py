@@ -248,14 +248,11 @@ def test_the_folder_may_come_from_the_environment(alice):
     assert subprocess.check_output([SHOAL, "members", "--names"], env={"SHOAL_DIR": alice.folder}) == b"alice\n"
 
 
-def test_every_command_has_help_and_is_documented(alice):
+def test_every_command_has_help(alice):
     commands = re.findall(r"^  ([a-z]+) {2,}[A-Z]", alice.shoal("--help").stdout, re.MULTILINE)
     assert len(commands) > 25
-    reference = (ROOT / "docs" / "reference" / "commands.md").read_text()
     for command in commands:
-        assert f"`{command}" in reference
-        for option in re.findall(r"--[a-z-]+", alice.shoal(command, "--help").stdout):
-            assert option in reference
+        assert f"Usage: shoal {command} " in alice.shoal(command, "--help").stdout
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.name)

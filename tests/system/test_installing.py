@@ -1,4 +1,4 @@
-"""`cmake --install`, and that the manual and the completions keep up with the program. No network, and no root."""
+"""`cmake --install`, and the shell completions. No network, and no root."""
 
 import os
 import re
@@ -35,31 +35,12 @@ def output(*command, **environment):
                           env=os.environ | environment).stdout
 
 
-def commands(*path):
-    """Each command that does something, with its options."""
-    text = output(SHOAL, *path, "--help")
-    below = re.findall(r"(?m)^  ([a-z]+)  ", text)
-    if not below:
-        yield " ".join(path), set(re.findall(r"(?m)^  (?:-.,)?--([a-z-]+)", text)) - {"help"}
-    for name in below:
-        yield from commands(*path, name)
-
-
-def test_the_manual_has_every_command_and_option():
-    manual = (SOURCE / "packaging/man/shoal.1").read_text()
-    described = {name: set(re.findall(r"Fl -([a-z-]+)", rest))
-                 for name, rest in re.findall(r"(?m)^\.It Ic ([a-z]+(?: [a-z]+)?)(.*)", manual)}
-    assert described == dict(commands())
+def commands():
+    return set(re.findall(r"(?m)^  ([a-z]+)  ", output(SHOAL, "--help")))
 
 
 def settings():
-    return re.findall(r'(?m)^    \{"([a-z_.0-9]+)",', (SOURCE / "src/daemon/config.cpp").read_text())
-
-
-def test_the_manual_has_every_setting_and_its_default():
-    entries = (SOURCE / "packaging/man/shoal.toml.5").read_text().split("\n.It Cm ")[1:]
-    assert [entry.split()[0] for entry in entries] == settings()
-    assert all("Default:" in entry for entry in entries)
+    return set(re.findall(r'\.path = "([a-z_.0-9]+)"', (SOURCE / "src/daemon/config.cpp").read_text()))
 
 
 @pytest.mark.parametrize("shell", ASK)
@@ -73,14 +54,14 @@ def test_completion_offers_commands_options_and_members(shell, tmp_path):
         return set(output(shell, "-c", ASK[shell], LINE=line, HOME=str(tmp_path),
                           PATH=f"{SHOAL.parent}:{os.environ['PATH']}").split())
 
-    assert offers("shoal ") == {name.split()[0] for name, _ in commands()}
+    assert offers("shoal ") == commands()
     assert offers("shoal --mesh work subnet re") == {"remove"}
     assert offers("shoal invite bob --e") == {"--endpoint", "--expires"}
     assert offers("shoal map --format n") == {"netjson"}
     assert offers(f"shoal --dir {folder} ping -c 2 ") == {"alice"}
     assert offers(f"shoal --dir {folder} subnet add a") == {"alice"}
     assert offers(f"shoal --dir {folder} revoke alice ") == set()
-    assert offers("shoal set ") == set(settings())
+    assert offers("shoal set ") == settings()
     assert offers("shoal help ver") == {"version"}
     output(SHOAL, "--dir", folder, "subnet", "add", "alice", "::/0")
     assert offers(f"shoal --dir {folder} exit ") == {"alice", "off"}

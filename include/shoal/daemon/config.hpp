@@ -42,6 +42,17 @@ Result<Config> load_config(const std::filesystem::path& path, std::string_view m
 
 enum class ValueType : std::uint8_t { flag, number, text, list };
 
+/// What the manual and the reference say of a key. The texts may have Markdown's `code` and links.
+struct KeyDescription {
+    std::string_view path;
+    ValueType type;
+    std::string_view by_default;
+    std::string_view meaning;
+    bool needs_restart;
+};
+
+std::vector<KeyDescription> describe_keys();
+
 /// Of a key such as "subnets.exit". The error suggests another key.
 Result<ValueType> type_of_key(std::string_view key);
 /// Says what is wrong with a value, which is written as TOML, for this key.

@@ -17,6 +17,12 @@
 namespace shoal::cli {
 namespace {
 
+struct PolicyOptions : GlobalOptions {
+    std::string file;
+    bool yes = false;
+    bool force = false;
+};
+
 /// What a signer knows before it asks. It holds no lock, as the answer may take any time.
 struct PolicySigner {
     trust::Roster roster;
@@ -89,15 +95,16 @@ void warn_of_lock_out(const PolicySigner& signer, const access::Policy& policy) 
 }
 
 /// Asks, and signs unless another policy has come since the changes were shown.
-Result<> sign_policy(const Arguments& arguments, const trust::PolicyState& shown, ByteView bytes, std::string report) {
-    if (!arguments.yes && on_a_terminal() && !confirm("Make this change?")) return fail("nothing is changed");
+Result<> sign_policy(const PolicyOptions& options, const trust::PolicyState& shown, ByteView bytes,
+                     std::string report) {
+    if (!options.yes && on_a_terminal() && !confirm("Make this change?")) return fail("nothing is changed");
     const auto change = [&](trust::Authority& authority) -> Result<std::string> {
         if (authority.roster().policy().version != shown.version)
             return fail("another policy was applied meanwhile, so nothing is changed; run the command again");
         if (const auto signed_policy = authority.set_policy(bytes); !signed_policy) return fail(signed_policy);
         return report;
     };
-    return change_membership(arguments.paths, change, "Until then, they keep to the rules that they have.");
+    return change_membership(options.paths, change, "Until then, they keep to the rules that they have.");
 }
 
 Json policy_json(const std::optional<access::Policy>& policy, std::uint64_t version, const trust::Roster& roster) {
@@ -113,14 +120,12 @@ Json policy_json(const std::optional<access::Policy>& policy, std::uint64_t vers
     return {{"version", version}, {"sets", std::move(sets)}, {"allow", std::move(rules)}};
 }
 
-}  // namespace
-
-Result<> command::access_apply(const Arguments& arguments) {
-    const auto contents = read_input(arguments.file);
+Result<> run_access_apply(const PolicyOptions& options) {
+    const auto contents = read_input(options.file);
     if (!contents) return fail(contents);
-    const auto signer = look_as_signer(arguments.paths);
+    const auto signer = look_as_signer(options.paths);
     if (!signer) return fail(signer);
-    const std::string file = arguments.file == "-" ? "standard input" : printable(arguments.file);
+    const std::string file = options.file == "-" ? "standard input" : printable(options.file);
     const auto policy = daemon::parse_policy(*contents, file, signer->roster);
     if (!policy) return fail(policy);
 
@@ -133,13 +138,13 @@ Result<> command::access_apply(const Arguments& arguments) {
     print_policy_changes(signer->roster, *policy);
     if (policy->rules.empty()) note("warning: the policy has no rules, so it allows nothing.");
     warn_of_lock_out(*signer, *policy);
-    if (const auto current = check_members_are_current(arguments); !current) return current;
-    return sign_policy(arguments, state, bytes,
+    if (const auto current = check_members_are_current(options.paths, options.force); !current) return current;
+    return sign_policy(options, state, bytes,
                        fmt::format("A policy of {} is in force.", counted(policy->rules.size(), "rule")));
 }
 
-Result<> command::access_clear(const Arguments& arguments) {
-    const auto signer = look_as_signer(arguments.paths);
+Result<> run_access_clear(const PolicyOptions& options) {
+    const auto signer = look_as_signer(options.paths);
     if (!signer) return fail(signer);
     const trust::PolicyState state = signer->roster.policy();
     if (state.kind == trust::PolicyState::Kind::none && trust::policy_is_settled(signer->roster)) {
@@ -148,17 +153,17 @@ Result<> command::access_clear(const Arguments& arguments) {
     }
     // An old member allows everything already, so it misses nothing.
     print_policy_changes(signer->roster, std::nullopt);
-    return sign_policy(arguments, state, {}, "The policy is removed. Every member may reach everything.");
+    return sign_policy(options, state, {}, "The policy is removed. Every member may reach everything.");
 }
 
-Result<> command::access_show(const Arguments& arguments) {
-    const auto roster = load_latest_roster(arguments.paths);
+Result<> run_access_show(const JsonOptions& options) {
+    const auto roster = load_latest_roster(options.paths);
     if (!roster) return fail(roster);
-    const trust::PolicyState state = own_policy_state(arguments.paths, *roster);
+    const trust::PolicyState state = own_policy_state(options.paths, *roster);
     const auto policy = read_policy(state);
     if (!policy) return fail(policy);
     if (state.newer_incomplete) note("warning: a newer policy has arrived only in part, so this one still holds.");
-    if (arguments.json) {
+    if (options.json) {
         print_json(policy_json(*policy, state.version, *roster));
     } else if (*policy) {
         print(to_string(**policy, *roster));
@@ -166,6 +171,53 @@ Result<> command::access_show(const Arguments& arguments) {
         note("The mesh has no policy, so every member may reach everything.");
     }
     return {};
+}
+
+Command declare_access_apply() {
+    const auto options = std::make_shared<PolicyOptions>();
+    return {
+        .name = "apply",
+        .summary = "Check a policy, and put it in force",
+        .description =
+            "Checks a [policy](access.md), shows what changes, and puts it in force on every member. Only what it "
+            "lists is then allowed.",
+        .parameters = {{"FILE", &options->file, "The policy, or - for standard input"},
+                       parameter::yes(options->yes),
+                       parameter::force_past_old_members(options->force)},
+        .run = run_with(options, run_access_apply),
+    };
+}
+
+Command declare_access_show() {
+    const auto options = std::make_shared<JsonOptions>();
+    return {
+        .name = "show",
+        .summary = "Print the policy in force",
+        .description = "Prints the policy in force, as a file that you can edit and apply.",
+        .parameters = {parameter::json(options->json)},
+        .run = run_with(options, run_access_show),
+    };
+}
+
+Command declare_access_clear() {
+    const auto options = std::make_shared<PolicyOptions>();
+    return {
+        .name = "clear",
+        .summary = "Remove the policy, which allows everything",
+        .description = "Removes the policy, so that everything is allowed.",
+        .parameters = {parameter::yes(options->yes), parameter::force_past_old_members(options->force)},
+        .run = run_with(options, run_access_clear),
+    };
+}
+
+}  // namespace
+
+Command command::access() {
+    return {
+        .name = "access",
+        .summary = "Rules for who may reach what",
+        .subcommands = {declare_access_apply(), declare_access_show(), declare_access_clear(), access_check()},
+    };
 }
 
 }  // namespace shoal::cli

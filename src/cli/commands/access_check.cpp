@@ -11,6 +11,12 @@
 namespace shoal::cli {
 namespace {
 
+struct AccessCheckOptions : GlobalOptions {
+    std::string from;
+    std::string to;
+    std::string port;
+};
+
 /// RFC 5737 and RFC 3849 set these aside. Whichever is the Internet for this mesh stands for all of it.
 constexpr std::array sample_addresses{"192.0.2.1", "198.51.100.1", "203.0.113.1", "2001:db8:ffff::1"};
 
@@ -55,19 +61,17 @@ std::vector<Prefix> own_exit_networks(const FilePaths& paths) {
     return networks;
 }
 
-}  // namespace
-
-Result<> command::access_check(const Arguments& arguments) {
-    const std::string from = to_lower(arguments.values.at(0));
-    const std::string to = to_lower(arguments.values.at(1));
-    const auto service = access::parse_service(arguments.values.at(2));
+Result<> run_access_check(const AccessCheckOptions& options) {
+    const std::string from = to_lower(options.from);
+    const std::string to = to_lower(options.to);
+    const auto service = access::parse_service(options.port);
     if (!service) return fail(service);
-    const auto roster = load_latest_roster(arguments.paths);
+    const auto roster = load_latest_roster(options.paths);
     if (!roster) return fail(roster);
-    const auto policy = read_policy(own_policy_state(arguments.paths, *roster));
+    const auto policy = read_policy(own_policy_state(options.paths, *roster));
     if (!policy) return fail(policy);
     const access::Rules rules(policy->value_or(access::Policy()), *roster);
-    const std::vector<Prefix> exit_networks = own_exit_networks(arguments.paths);
+    const std::vector<Prefix> exit_networks = own_exit_networks(options.paths);
 
     const auto source = address_meant(from, to, *roster);
     if (!source) return fail(source);
@@ -86,13 +90,30 @@ Result<> command::access_check(const Arguments& arguments) {
     const auto rule = rules.match(connection, exit_networks);
     if (!rule) {
         print_line("Refused: no rule allows {} from {} to {}.", to_string(*service), from, to);
-        return fail("not allowed; \"{}\" prints the rules", arguments.paths.command("access show"));
+        return fail("not allowed; \"{}\" prints the rules", options.paths.command("access show"));
     }
     print_line("Allowed by rule {}: {}", *rule + 1, to_string((*policy)->rules[*rule], *roster));
     const Prefix as_lan = Prefix::host(*destination);
     if (exit_networks.empty() && to != "internet" && !rules.match(connection, {&as_lan, 1}))
         note("An exit refuses it if {} is on its own networks. This command knows them only on the exit.", to);
     return {};
+}
+
+}  // namespace
+
+Command command::access_check() {
+    const auto options = std::make_shared<AccessCheckOptions>();
+    return {
+        .name = "check",
+        .summary = "Say which rule allows a connection, if any",
+        .description =
+            "Says which rule allows a connection. `PORT` is written as `PROTOCOL/PORT`, such as `tcp/22`. The exit "
+            "status is 0 if a rule does, and 1 if none does.",
+        .parameters = {{"FROM", &options->from, "A member or an address"},
+                       {"TO", &options->to, "A member or an address"},
+                       {"PORT", &options->port, "PROTOCOL/PORT, such as tcp/22"}},
+        .run = run_with(options, run_access_check),
+    };
 }
 
 }  // namespace shoal::cli

@@ -10,6 +10,15 @@
 namespace shoal::cli {
 namespace {
 
+struct AuthorityBackupOptions : GlobalOptions {
+    std::string file;
+    bool remove = false;
+};
+
+struct AuthorityRestoreOptions : GlobalOptions {
+    std::string file;
+};
+
 struct Backup {
     crypto::Key seed;
     trust::Roster roster;
@@ -40,22 +49,20 @@ Result<> remove_authority(const FilePaths& paths, const std::string& backup) {
     return os::remove_file(paths.authority_roster());
 }
 
-}  // namespace
-
-Result<> command::authority_backup(const Arguments& arguments) {
-    if (arguments.file == "-") return fail("a backup holds the authority key, so it goes only to a file");
-    const auto authority_store = AuthorityStore::open_as_authority(arguments.paths);
+Result<> run_authority_backup(const AuthorityBackupOptions& options) {
+    if (options.file == "-") return fail("a backup holds the authority key, so it goes only to a file");
+    const auto authority_store = AuthorityStore::open_as_authority(options.paths);
     if (!authority_store) return fail(authority_store);
-    const auto written = save_backup(arguments.file, authority_store->seed(), authority_store->roster());
+    const auto written = save_backup(options.file, authority_store->seed(), authority_store->roster());
     if (!written) return written;
-    note("{} holds the authority key, unencrypted: whoever has it controls the mesh.", printable(arguments.file));
-    return arguments.remove ? remove_authority(arguments.paths, arguments.file) : Result<>();
+    note("{} holds the authority key, unencrypted: whoever has it controls the mesh.", printable(options.file));
+    return options.remove ? remove_authority(options.paths, options.file) : Result<>();
 }
 
-Result<> command::authority_restore(const Arguments& arguments) {
-    const FilePaths& paths = arguments.paths;
+Result<> run_authority_restore(const AuthorityRestoreOptions& options) {
+    const FilePaths& paths = options.paths;
     const store::Store store(paths);
-    auto backup = read_backup(arguments.file);
+    auto backup = read_backup(options.file);
     auto lock = backup ? store.lock() : fail(backup);
     if (!lock) return fail(lock);
     if (const auto membership = store.load();
@@ -82,6 +89,44 @@ Result<> command::authority_restore(const Arguments& arguments) {
              paths.command("rejoin NAME"));
     }
     return {};
+}
+
+Command declare_authority_backup() {
+    const auto options = std::make_shared<AuthorityBackupOptions>();
+    return {
+        .name = "backup",
+        .summary = "Write the key and the roster to a new file",
+        .description = "Writes the authority key and the roster to a new file. Whoever has it controls the mesh.",
+        .parameters = {{"FILE", &options->file, "Whoever has it controls the mesh"},
+                       {.usage = "--remove",
+                        .into = &options->remove,
+                        .help = "Then remove the key from this machine",
+                        .details = "Reads the file back, and then deletes the key from this machine."}},
+        .run = run_with(options, run_authority_backup),
+    };
+}
+
+Command declare_authority_restore() {
+    const auto options = std::make_shared<AuthorityRestoreOptions>();
+    return {
+        .name = "restore",
+        .summary = "Make this machine the authority",
+        .description =
+            "Installs the authority key from a backup, which makes this machine the authority, whether or not it is a "
+            "member.",
+        .parameters = {{"FILE", &options->file, "A backup"}},
+        .run = run_with(options, run_authority_restore),
+    };
+}
+
+}  // namespace
+
+Command command::authority() {
+    return {
+        .name = "authority",
+        .summary = "Back up or move the key that changes membership",
+        .subcommands = {declare_authority_backup(), declare_authority_restore()},
+    };
 }
 
 }  // namespace shoal::cli

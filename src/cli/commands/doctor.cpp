@@ -24,6 +24,12 @@
 namespace shoal::cli {
 namespace {
 
+struct DoctorOptions : GlobalOptions {
+    bool json = false;
+    bool fix = false;
+    bool yes = false;
+};
+
 class Doctor : Findings {
 public:
     explicit Doctor(const FilePaths& paths) : paths_(paths) {}
@@ -196,7 +202,7 @@ void print_finding(const Finding& finding) {
 }
 
 /// One remedy may mend several findings, so the machine is examined again after each. None is offered twice.
-Result<> fix_findings(const Arguments& arguments, std::vector<Finding>& findings) {
+Result<> fix_findings(const DoctorOptions& options, std::vector<Finding>& findings) {
     constexpr std::size_t max_remedies = 64;
     std::set<std::string> offered;
     Result<> outcome;
@@ -206,12 +212,12 @@ Result<> fix_findings(const Arguments& arguments, std::vector<Finding>& findings
         });
         if (next == findings.end()) break;
         offered.insert(next->command);
-        if (!arguments.yes && !on_a_terminal()) {
+        if (!options.yes && !on_a_terminal()) {
             outcome = fail("nothing is changed, as there is no terminal to ask on; add --yes");
             break;
         }
         note("{}: {}\n  {}", next->check, printable(next->text, 2000), printable(next->command, SIZE_MAX));
-        if (!arguments.yes && !confirm("Run this?")) continue;
+        if (!options.yes && !confirm("Run this?")) continue;
         const auto ran = capture({"sh", "-c", next->command});
         if (!ran) {
             note("{}", printable(ran.error().message, 2000));
@@ -219,18 +225,16 @@ Result<> fix_findings(const Arguments& arguments, std::vector<Finding>& findings
         } else if (!next->to_keep.empty()) {
             note("That lasts until a reboot, so {}.", next->to_keep);
         }
-        findings = Doctor(arguments.paths).examine();
+        findings = Doctor(options.paths).examine();
     }
     return outcome;
 }
 
-}  // namespace
-
-Result<> command::doctor(const Arguments& arguments) {
-    if (arguments.fix && geteuid() != 0) return fail("--fix changes this machine; run it as root");
+Result<> run_doctor(const DoctorOptions& options) {
+    if (options.fix && geteuid() != 0) return fail("--fix changes this machine; run it as root");
     search_system_folders();
-    std::vector<Finding> findings = Doctor(arguments.paths).examine();
-    Result<> fixed = arguments.fix ? fix_findings(arguments, findings) : Result<>();
+    std::vector<Finding> findings = Doctor(options.paths).examine();
+    Result<> fixed = options.fix ? fix_findings(options, findings) : Result<>();
     Json json = Json::array();
     const auto or_null = [](const std::string& text) { return text.empty() ? Json() : Json(text); };
     for (const Finding& finding : findings) {
@@ -239,16 +243,41 @@ Result<> command::doctor(const Arguments& arguments) {
                         {"text", finding.text},
                         {"next", or_null(finding.next)},
                         {"command", or_null(finding.command)}});
-        if (!arguments.json) print_finding(finding);
+        if (!options.json) print_finding(finding);
     }
-    if (arguments.json) print_json(json);
+    if (options.json) print_json(json);
     const auto has_remedy = [](const Finding& finding) { return !finding.command.empty(); };
-    if (!arguments.fix && !arguments.json && std::ranges::any_of(findings, has_remedy))
+    if (!options.fix && !options.json && std::ranges::any_of(findings, has_remedy))
         note("\"{}\" offers to run the commands for the firewall and the kernel.",
-             arguments.paths.command("doctor --fix"));
+             options.paths.command("doctor --fix"));
     const auto problems = static_cast<std::size_t>(std::ranges::count(findings, "problem", &Finding::level));
     if (fixed && problems > 0) return fail("{} found", counted(problems, "problem"));
     return fixed;
+}
+
+}  // namespace
+
+Command command::doctor() {
+    const auto options = std::make_shared<DoctorOptions>();
+    return {
+        .name = "doctor",
+        .summary = "Find what is wrong, and say how to mend it",
+        .description =
+            "Finds problems and warnings, and gives the next step for each. It fails if it finds a problem, but not "
+            "for a warning.",
+        .parameters = {parameter::json(options->json),
+                       {.usage = "--fix",
+                        .into = &options->fix,
+                        .help = "Run the commands for the firewall and the kernel, after asking",
+                        .details = "Runs the commands that `doctor` suggests for the firewall, masquerading and kernel "
+                                   "settings, and checks again. It needs root, and asks before each command."},
+                       {.usage = "--yes",
+                        .into = &options->yes,
+                        .help = "Do not ask",
+                        .details = "Does not ask. Without a terminal, the commands are run only with this.",
+                        .needs = "--fix"}},
+        .run = run_with(options, run_doctor),
+    };
 }
 
 }  // namespace shoal::cli

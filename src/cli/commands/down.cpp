@@ -10,8 +10,7 @@
 
 namespace shoal::cli {
 
-Result<> command::down(const Arguments& arguments) {
-    const FilePaths& paths = arguments.paths;
+Result<> bring_down(const FilePaths& paths) {
     const bool was_running = daemon_is_running(paths);
     if (runs_under_systemd(paths)) {
         if (geteuid() != 0) return fail("this stops {}; run it as root", paths.unit());
@@ -29,6 +28,15 @@ Result<> command::down(const Arguments& arguments) {
         note("warning: {}", names.error().message);
     note("Shoal is {}down.", was_running ? "" : "already ");
     return {};
+}
+
+Command command::down() {
+    return {
+        .name = "down",
+        .summary = "Stop it",
+        .description = "Stops the daemon, and disables the unit.",
+        .run = bring_down,
+    };
 }
 
 }  // namespace shoal::cli

@@ -13,10 +13,15 @@
 namespace shoal::cli {
 namespace {
 
-Result<> list_exits(const Arguments& arguments) {
-    const auto subnets = ask_roster(arguments.paths, "subnets", daemon::report_subnets);
+struct ExitOptions : GlobalOptions {
+    std::string name;
+    bool json = false;
+};
+
+Result<> list_exits(const ExitOptions& options) {
+    const auto subnets = ask_roster(options.paths, "subnets", daemon::report_subnets);
     if (!subnets) return fail(subnets);
-    const auto in_use = ask_status(arguments.paths).value_or(Status()).exit;
+    const auto in_use = ask_status(options.paths).value_or(Status()).exit;
     std::map<std::string, std::vector<std::string>> families;
     for (const Json& subnet : *subnets) {
         const auto prefix = Prefix::parse(text_of(subnet, "prefix"));
@@ -30,24 +35,38 @@ Result<> list_exits(const Arguments& arguments) {
         list.push_back({{"name", name}, {"families", carried}, {"in_use", name == in_use}});
         table.add({name, joined(carried), name == in_use ? "yes" : "no"});
     }
-    if (arguments.json) {
+    if (options.json) {
         print_json(list);
     } else if (list.empty()) {
         note("No member is an exit. Where the authority key is, \"{}\" makes one.",
-             arguments.paths.command_elsewhere("subnet add NAME 0.0.0.0/0"));
+             options.paths.command_elsewhere("subnet add NAME 0.0.0.0/0"));
     } else {
         print(table.text());
     }
-    warn_of_exit(arguments.paths);
+    warn_of_exit(options.paths);
     return {};
+}
+
+Result<> run_exit(const ExitOptions& options) {
+    if (options.name.empty()) return list_exits(options);
+    if (to_lower(options.name) == "off") return unset_setting(options.paths, "subnets.exit");
+    return set_setting(options.paths, "subnets.exit", {to_lower(options.name)});
 }
 
 }  // namespace
 
-Result<> command::exit(const Arguments& arguments) {
-    if (arguments.name.empty()) return list_exits(arguments);
-    if (to_lower(arguments.name) == "off") return unset_setting(arguments.paths, "subnets.exit");
-    return set_setting(arguments.paths, "subnets.exit", {to_lower(arguments.name)});
+Command command::exit() {
+    const auto options = std::make_shared<ExitOptions>();
+    return {
+        .name = "exit",
+        .summary = "Send all traffic through a member, or list those that can",
+        .description =
+            "Sends all traffic through a member, which must be an exit. `exit off` stops that. With no argument it "
+            "lists the exits, and needs no root.",
+        .parameters = {{.usage = "[NAME]", .into = &options->name, .help = "The member, or off", .not_empty = true},
+                       parameter::json(options->json)},
+        .run = run_with(options, run_exit),
+    };
 }
 
 }  // namespace shoal::cli

@@ -8,10 +8,11 @@
 #include "shoal/daemon/config.hpp"
 
 namespace shoal::cli {
+namespace {
 
-Result<> command::hosts(const Arguments& arguments) {
-    const auto list = ask_roster(arguments.paths, "members", daemon::report_members);
-    const auto config = list ? daemon::load_config(arguments.paths.config(), arguments.paths.mesh) : fail(list);
+Result<> run_hosts(const FilePaths& paths) {
+    const auto list = ask_roster(paths, "members", daemon::report_members);
+    const auto config = list ? daemon::load_config(paths.config(), paths.mesh) : fail(list);
     if (!config) return fail(config);
     for (const Json& member : *list) {
         if (member.at("revoked")) continue;
@@ -22,6 +23,17 @@ Result<> command::hosts(const Arguments& arguments) {
         }
     }
     return {};
+}
+
+}  // namespace
+
+Command command::hosts() {
+    return {
+        .name = "hosts",
+        .summary = "Print the members' names in the form of /etc/hosts",
+        .description = "Prints the members' names in the format of `/etc/hosts`, which hosts(5) describes.",
+        .run = run_hosts,
+    };
 }
 
 }  // namespace shoal::cli

@@ -12,10 +12,18 @@
 namespace shoal::cli {
 namespace {
 
-Result<Prefix> network_to_found(const Arguments& arguments) {
-    if (arguments.network.empty()) return choose_network(local_networks(), crypto::system_random());
-    if (const auto network = Prefix::parse(arguments.network)) return *network;
-    return fail("\"{}\" is not a network; give one such as 10.77.0.0/16", printable(arguments.network));
+struct InitOptions : GlobalOptions {
+    std::string name;
+    std::string group = parameter::default_group;
+    std::string network;
+    unsigned horizon = trust::Founding{}.horizon;
+    bool no_up = false;
+};
+
+Result<Prefix> network_to_found(const InitOptions& options) {
+    if (options.network.empty()) return choose_network(local_networks(), crypto::system_random());
+    if (const auto network = Prefix::parse(options.network)) return *network;
+    return fail("\"{}\" is not a network; give one such as 10.77.0.0/16", printable(options.network));
 }
 
 /// The key of a mesh that has no members left makes way, but is never destroyed.
@@ -43,23 +51,21 @@ Result<crypto::Key> key_to_found_with(const FilePaths& paths) {
     return crypto::Key::generate(crypto::system_random());
 }
 
-}  // namespace
-
-Result<> command::init(const Arguments& arguments) {
-    const FilePaths& paths = arguments.paths;
+Result<> run_init(const InitOptions& options) {
+    const FilePaths& paths = options.paths;
     const store::Store store(paths);
-    const auto name = own_name(arguments, "init");
-    if (const auto group = name ? trust::parse_name(arguments.group) : name; !group) return fail(group);
-    const auto network = network_to_found(arguments);
+    const auto name = own_name(options.paths, options.name, "init");
+    if (const auto group = name ? trust::parse_name(options.group) : name; !group) return fail(group);
+    const auto network = network_to_found(options);
     if (!network) return fail(network);
     auto lock = lock_as_outsider(paths);
     const auto seed = lock ? key_to_found_with(paths) : fail(lock);
     if (!seed) return fail(seed);
-    const trust::Founding founding{*network, static_cast<std::uint8_t>(arguments.horizon)};
+    const trust::Founding founding{*network, static_cast<std::uint8_t>(options.horizon)};
     auto authority = trust::Authority::found(*seed, founding, crypto::system_random(), os::wall_time());
     const auto identity = authority ? store.ensure_identity(crypto::system_random()) : fail(authority);
     if (!identity) return fail(identity);
-    const auto self = authority->admit(*name, arguments.group, identity->public_keys());
+    const auto self = authority->admit(*name, options.group, identity->public_keys());
     if (!self) return fail(self);
 
     if (const auto made = make_folders(paths); !made) return made;
@@ -72,10 +78,41 @@ Result<> command::init(const Arguments& arguments) {
         note("warning: {}", copied.error().message);
     }
     *lock = {};
-    if (const auto started = finish_joining(arguments, "Founded", authority->roster(), *self); !started) return started;
+    if (const auto started = finish_joining(options.paths, !options.no_up, "Founded", authority->roster(), *self);
+        !started)
+        return started;
     note(R"(Next, add a machine with "{}", and keep a backup with "{}".)", paths.command("invite NAME"),
          paths.command("authority backup FILE"));
     return {};
+}
+
+}  // namespace
+
+Command command::init() {
+    const auto options = std::make_shared<InitOptions>();
+    return {
+        .name = "init",
+        .summary = "Found a mesh with this machine in it, and start",
+        .description =
+            "Founds a mesh, with this machine as its first member. `NAME` defaults to the host name. If the machine "
+            "still holds the authority key of an earlier mesh with no members left, that key is kept as a backup in "
+            "the authority's folder.",
+        .parameters = {parameter::own_name(options->name),
+                       parameter::group(options->group),
+                       {.usage = "--network CIDR",
+                        .into = &options->network,
+                        .help = "Its IPv4 network, /8 to /24 (default: a free private /16)",
+                        .details = "The IPv4 network, from /8 to /24. By default it is a random private /16 that this "
+                                   "machine has no route for. It cannot be changed later."},
+                       {.usage = "--horizon N",
+                        .into = &options->horizon,
+                        .help = "Hops known in detail; 0 is all (default: 3)",
+                        .details =
+                            "The horizon, which is 3 hops by default. 0 means no limit. It cannot be changed later.",
+                        .range = std::pair(0, 255)},
+                       parameter::no_up(options->no_up)},
+        .run = run_with(options, run_init),
+    };
 }
 
 }  // namespace shoal::cli

@@ -9,10 +9,11 @@
 #include "shoal/store/store.hpp"
 
 namespace shoal::cli {
+namespace {
 
-Result<> command::invitations(const Arguments& arguments) {
-    const auto roster = load_any_roster(arguments.paths);
-    const auto kept = roster ? store::Store(arguments.paths).load_invitations() : fail(roster);
+Result<> run_invitations(const JsonOptions& options) {
+    const auto roster = load_any_roster(options.paths);
+    const auto kept = roster ? store::Store(options.paths).load_invitations() : fail(roster);
     if (!kept) return fail(kept);
     Json list = Json::array();
     Table table({"NAME", "GROUP", "ADDRESS", "EXPIRES"});
@@ -29,7 +30,7 @@ Result<> command::invitations(const Arguments& arguments) {
         }
         table.add({admission->name, admission->group, address, expiry});
     }
-    if (arguments.json) {
+    if (options.json) {
         print_json(list);
     } else if (list.empty()) {
         note("There are no open invitations.");
@@ -37,6 +38,21 @@ Result<> command::invitations(const Arguments& arguments) {
         print(table.text());
     }
     return {};
+}
+
+}  // namespace
+
+Command command::invitations() {
+    const auto options = std::make_shared<JsonOptions>();
+    return {
+        .name = "invitations",
+        .summary = "List the open invitations",
+        .description =
+            "Lists the invitations that have not been used. An expired one is withdrawn at the next change of "
+            "membership.",
+        .parameters = {parameter::json(options->json)},
+        .run = run_with(options, run_invitations),
+    };
 }
 
 }  // namespace shoal::cli

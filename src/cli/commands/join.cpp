@@ -15,6 +15,12 @@
 namespace shoal::cli {
 namespace {
 
+struct JoinOptions : GlobalOptions {
+    std::vector<std::string> paste;  ///< In pieces, if the shell has split it.
+    std::chrono::seconds timeout = 10s;
+    bool no_up = false;
+};
+
 /// Members on a LAN find each other on one port, or through the usual one. A named mesh leaves the usual port to the
 /// unnamed one.
 void adopt_port(const FilePaths& paths, std::uint16_t port) {
@@ -64,17 +70,17 @@ Result<Admitted> admit_by_grant(const FilePaths& paths, ByteView payload) {
 }
 
 /// The keys are stored first, so that a join that is cut off can be repeated with the same token.
-Result<Admitted> admit_by_token(const Arguments& arguments, ByteView payload) {
+Result<Admitted> admit_by_token(const JoinOptions& options, ByteView payload) {
     const auto token = trust::parse_token(payload);
     if (!token) return fail(token);
-    const auto identity = store::Store(arguments.paths).ensure_identity(crypto::system_random());
+    const auto identity = store::Store(options.paths).ensure_identity(crypto::system_random());
     if (!identity) return fail(identity);
-    auto admitted = knock(*token, *identity, arguments.timeout);
+    auto admitted = knock(*token, *identity, options.timeout);
     if (!admitted) return admitted;
     if (token->dialled_port == 0) {
-        adopt_port(arguments.paths, token->port);
+        adopt_port(options.paths, token->port);
     } else {
-        listen_on(arguments.paths, token->dialled_port);
+        listen_on(options.paths, token->dialled_port);
     }
     return admitted;
 }
@@ -99,12 +105,10 @@ Result<> report_joined_before(const FilePaths& paths, const store::Membership& m
     return {};
 }
 
-}  // namespace
-
-Result<> command::join(const Arguments& arguments) {
-    const FilePaths& paths = arguments.paths;
+Result<> run_join(const JoinOptions& options) {
+    const FilePaths& paths = options.paths;
     const store::Store store(paths);
-    const auto paste = read_paste(joined(arguments.paste, " "));
+    const auto paste = read_paste(joined(options.paste, " "));
     if (!paste) return fail(paste);
     if (paste->kind == trust::PasteKind::request) {
         return fail("this is a request; have it signed with \"shoal sign REQUEST NAME\", and join with the grant");
@@ -115,14 +119,39 @@ Result<> command::join(const Arguments& arguments) {
     if (!lock) return fail(lock);
     if (const auto made = make_folders(paths); !made) return made;
     const auto admitted = paste->kind == trust::PasteKind::grant ? admit_by_grant(paths, paste->payload)
-                                                                 : admit_by_token(arguments, paste->payload);
+                                                                 : admit_by_token(options, paste->payload);
     const auto identity = admitted ? store.load_identity() : fail(admitted);
     if (!identity) return fail(identity);
     const trust::Member& self = *admitted->roster.find(identity->signing.public_key());
     if (const auto inherited = inherit_records(paths, admitted->roster); !inherited) return inherited;
     if (const auto saved = store.save_membership(admitted->roster, self, admitted->ways_in); !saved) return saved;
     *lock = {};
-    return finish_joining(arguments, "Joined", admitted->roster, self);
+    return finish_joining(options.paths, !options.no_up, "Joined", admitted->roster, self);
+}
+
+}  // namespace
+
+Command command::join() {
+    const auto options = std::make_shared<JoinOptions>();
+    return {
+        .name = "join",
+        .summary = "Join with a token or a grant, and start",
+        .description =
+            "Joins a mesh with a token or a grant, which `-` reads from standard input. If this machine is already a "
+            "member of that mesh, the command succeeds without changing anything or using up the token. It fails if "
+            "the machine has been revoked. If the inviter uses an unusual port and there is no `shoal.toml` yet, it "
+            "writes one with that port.",
+        .parameters = {{.usage = "TOKEN",
+                        .into = &options->paste,
+                        .help = "A token, a grant, or - for standard input",
+                        .secret = true},
+                       {.usage = "--timeout TIME",
+                        .into = &options->timeout,
+                        .help = "How long to wait for the inviter (default: 10s)",
+                        .details = "How long the inviter has to answer, by default `10s`."},
+                       parameter::no_up(options->no_up)},
+        .run = run_with(options, run_join),
+    };
 }
 
 }  // namespace shoal::cli

@@ -13,6 +13,10 @@
 namespace shoal::cli {
 namespace {
 
+struct LeaveOptions : GlobalOptions {
+    bool force = false;
+};
+
 /// The time in which a record reaches a whole mesh.
 constexpr Duration leave_patience = 3s;
 
@@ -34,11 +38,11 @@ bool daemon_knows_of_revocation(const FilePaths& paths) {
 }
 
 /// Tells the mesh that this member is leaving. A neighbour that has heard ends its link.
-Result<> announce_leave(const Arguments& arguments, store::Membership& membership, const trust::Member& self) {
-    const FilePaths& paths = arguments.paths;
+Result<> announce_leave(const LeaveOptions& options, store::Membership& membership, const trust::Member& self) {
+    const FilePaths& paths = options.paths;
     const LinkCounts before = link_counts(paths);
     const bool alone = before.links == 0 && membership.roster.member_count() == 1;
-    if (before.links == 0 && !alone && !arguments.force) {
+    if (before.links == 0 && !alone && !options.force) {
         return fail(
             R"(no other member is connected, so none would hear of it; connect first, or run "{}" and have the )"
             R"(authority run "shoal revoke {}")",
@@ -48,7 +52,7 @@ Result<> announce_leave(const Arguments& arguments, store::Membership& membershi
         membership.roster.merge(trust::sign_leave(membership.identity, self, membership.roster.authority()));
     if (!added) return fail(added);
     const auto stored = store::Store(paths).sync(membership.roster);
-    if (!stored && !arguments.force) return stored;
+    if (!stored && !options.force) return stored;
     if (stored) announce_records(paths);
     for (const Time deadline = os::now() + leave_patience; link_counts(paths).links > 0 && os::now() < deadline;) {
         std::this_thread::sleep_for(50ms);
@@ -76,10 +80,8 @@ Result<> keep_authority(const FilePaths& paths) {
     return save_authority_roster(paths, *roster);
 }
 
-}  // namespace
-
-Result<> command::leave(const Arguments& arguments) {
-    const FilePaths& paths = arguments.paths;
+Result<> run_leave(const LeaveOptions& options) {
+    const FilePaths& paths = options.paths;
     const store::Store store(paths);
     if (!os::exists(paths.membership()) && !os::exists(paths.member_key())) return fail(store.load());
     // Fails at once, and with the right message, for a user who may not do this.
@@ -90,18 +92,36 @@ Result<> command::leave(const Arguments& arguments) {
         const trust::Member self =
             daemon::member_with_key(membership->roster, membership->identity.signing.public_key());
         const bool ended = self.revoked || daemon_knows_of_revocation(paths);
-        if (const auto told = ended ? Result<>() : announce_leave(arguments, *membership, self); !told) return told;
-    } else if (os::exists(paths.membership()) && os::exists(paths.member_key()) && !arguments.force) {
+        if (const auto told = ended ? Result<>() : announce_leave(options, *membership, self); !told) return told;
+    } else if (os::exists(paths.membership()) && os::exists(paths.member_key()) && !options.force) {
         return fail("{}\nTo discard it without telling the mesh, run \"{}\".", membership.error().message,
                     paths.command("leave --force"));
     }
-    if (const auto stopped = down(arguments); !stopped) return stopped;
+    if (const auto stopped = bring_down(paths); !stopped) return stopped;
     if (const auto kept = keep_authority(paths); !kept) return kept;
     const auto lock = store.lock();
     if (const auto erased = lock ? store.erase() : fail(lock); !erased) return erased;
     if (const auto removed = os::remove_file(paths.admin_key()); !removed) note("warning: {}", removed.error().message);
     note("This machine is in no mesh now, and its keys are gone.");
     return {};
+}
+
+}  // namespace
+
+Command command::leave() {
+    const auto options = std::make_shared<LeaveOptions>();
+    return {
+        .name = "leave",
+        .summary = "Leave the mesh, and discard this machine's keys",
+        .description =
+            "Tells the mesh, stops the daemon, and deletes this member's keys and roster. An authority key and "
+            "`shoal.toml` stay.",
+        .parameters = {{.usage = "--force",
+                        .into = &options->force,
+                        .help = "Even if no other member can be told",
+                        .details = "Leaves even if no other member can be told, or the files are damaged."}},
+        .run = run_with(options, run_leave),
+    };
 }
 
 }  // namespace shoal::cli

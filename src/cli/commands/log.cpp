@@ -20,12 +20,10 @@ std::string format_utc(trust::WallTime time) {
     return {text.data(), std::strftime(text.data(), text.size(), "%Y-%m-%d %H:%M:%S", &parts)};
 }
 
-}  // namespace
-
-Result<> command::log(const Arguments& arguments) {
+Result<> run_log(const JsonOptions& options) {
     // The daemon may hold records that it has not written yet.
-    std::ignore = ask(arguments.paths, "sync");
-    const auto roster = load_any_roster(arguments.paths);
+    std::ignore = ask(options.paths, "sync");
+    const auto roster = load_any_roster(options.paths);
     if (!roster) return fail(roster);
     Json list = Json::array();
     Table table({"ENTRY", "TIME (UTC)", "BY", "CHANGE"});
@@ -46,8 +44,23 @@ Result<> command::log(const Arguments& arguments) {
                    change.record->by_admin() ? change.by + " (admin)" : change.by,
                    change.is_void ? change.text + " (void)" : change.text});
     }
-    arguments.json ? print_json(list) : print(table.text());
+    options.json ? print_json(list) : print(table.text());
     return {};
+}
+
+}  // namespace
+
+Command command::log() {
+    const auto options = std::make_shared<JsonOptions>();
+    return {
+        .name = "log",
+        .summary = "List who changed what in the membership",
+        .description =
+            "Lists who changed what, as numbered entries, from the signed records. Each time is by the signer's clock. "
+            "It needs root.",
+        .parameters = {parameter::json(options->json)},
+        .run = run_with(options, run_log),
+    };
 }
 
 }  // namespace shoal::cli

@@ -8,8 +8,11 @@
 #include "cli/console.hpp"
 
 namespace shoal::cli {
-
 namespace {
+
+struct MapOptions : GlobalOptions {
+    std::string format = "svg";
+};
 
 /// A leaf fetches the topology only when it is asked for it.
 Result<Json> ask_topology(const FilePaths& paths) {
@@ -25,14 +28,30 @@ Result<Json> ask_topology(const FilePaths& paths) {
     return topology;
 }
 
-}  // namespace
-
-Result<> command::map(const Arguments& arguments) {
-    const auto topology = ask_topology(arguments.paths);
+Result<> run_map(const MapOptions& options) {
+    const auto topology = ask_topology(options.paths);
     if (!topology) return fail(topology);
     const MeshMap map = read_map(*topology);
-    print(arguments.format == "svg" ? draw_svg(map) : arguments.format == "dot" ? draw_dot(map) : draw_netjson(map));
+    print(options.format == "svg" ? draw_svg(map) : options.format == "dot" ? draw_dot(map) : draw_netjson(map));
     return {};
+}
+
+}  // namespace
+
+Command command::map() {
+    const auto options = std::make_shared<MapOptions>();
+    return {
+        .name = "map",
+        .summary = "Draw the mesh as this member sees it",
+        .description =
+            "Draws the mesh as this member sees it: the scope with its links, the drifters, and the landmarks of "
+            "distant groups.",
+        .parameters = {{.usage = "--format FORMAT",
+                        .into = &options->format,
+                        .help = "svg, dot or netjson (default: svg)",
+                        .choices = {"svg", "dot", "netjson"}}},
+        .run = run_with(options, run_map),
+    };
 }
 
 }  // namespace shoal::cli

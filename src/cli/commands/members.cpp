@@ -1,6 +1,7 @@
 // shoal members: lists the members, and who is online.
 #include <algorithm>
 
+#include "cli/commands.hpp"
 #include "cli/console.hpp"
 #include "cli/lists.hpp"
 #include "shoal/daemon/report.hpp"
@@ -8,6 +9,12 @@
 
 namespace shoal::cli {
 namespace {
+
+struct MembersOptions : GlobalOptions {
+    bool json = false;
+    bool all = false;
+    bool names = false;
+};
 
 /// A daemon of version 0.1.0 knows nothing of it, and without a daemon nobody can be asked.
 Result<Json> ask_presence(const FilePaths& paths) {
@@ -42,13 +49,11 @@ std::vector<std::string> member_row(const Json& member) {
             text_of(member, "version")};
 }
 
-}  // namespace
-
-Result<> command::members(const Arguments& arguments) {
-    const FilePaths& paths = arguments.paths;
-    const auto list = arguments.names ? ask_roster(paths, "members", daemon::report_members) : ask_presence(paths);
+Result<> run_members(const MembersOptions& options) {
+    const FilePaths& paths = options.paths;
+    const auto list = options.names ? ask_roster(paths, "members", daemon::report_members) : ask_presence(paths);
     if (!list) return fail(list);
-    if (arguments.json) {
+    if (options.json) {
         print_json(*list);
         return {};
     }
@@ -59,9 +64,9 @@ Result<> command::members(const Arguments& arguments) {
     Table table(std::move(heading));
     std::size_t former = 0;
     for (const Json& member : *list) {
-        if (member.at("revoked") && (arguments.names || !arguments.all)) {
+        if (member.at("revoked") && (options.names || !options.all)) {
             ++former;
-        } else if (arguments.names) {
+        } else if (options.names) {
             print_line("{}", text_of(member, "name"));
         } else {
             std::vector<std::string> row = member_row(member);
@@ -69,11 +74,35 @@ Result<> command::members(const Arguments& arguments) {
             table.add(std::move(row));
         }
     }
-    if (arguments.names) return {};
+    if (options.names) return {};
     print(table.text());
     if (former > 0) note("--all also shows {}.", counted(former, "former member"));
     if (!daemon_is_running(paths)) note("Shoal is down here, so nobody was asked.");
     return {};
+}
+
+}  // namespace
+
+Command command::members() {
+    const auto options = std::make_shared<MembersOptions>();
+    return {
+        .name = "members",
+        .summary = "List the members, and who is online",
+        .description =
+            "Lists the members, [whether each is online](commands.md#who-is-online), when it was last seen, and its "
+            "version. Without the daemon, who is online is unknown.",
+        .parameters = {parameter::json(options->json),
+                       {.usage = "--all",
+                        .into = &options->all,
+                        .help = "Former members too",
+                        .details = "Includes former members, as `--json` does."},
+                       {.usage = "--names",
+                        .into = &options->names,
+                        .help = "Only the current members' names",
+                        .details = "Prints only the current members' names, without contacting them.",
+                        .excludes = {"--json"}}},
+        .run = run_with(options, run_members),
+    };
 }
 
 }  // namespace shoal::cli

@@ -4,12 +4,27 @@
 #include "cli/console.hpp"
 
 namespace shoal::cli {
+namespace {
 
-Result<> command::metrics(const Arguments& arguments) {
-    const auto text = ask(arguments.paths, "metrics");
+Result<> run_metrics(const FilePaths& paths) {
+    const auto text = ask(paths, "metrics");
     if (!text) return fail(text);
     print(text->get<std::string>());
     return {};
+}
+
+}  // namespace
+
+Command command::metrics() {
+    return {
+        .name = "metrics",
+        .summary = "Print counters in Prometheus's text format",
+        .description =
+            "Prints gauges and counters in Prometheus's text format. Dropped packets are in "
+            "`shoal_dropped_packets_total{reason}`. If the interface is not `shoal0`, each metric has the label "
+            "`interface`, so that several meshes can share a textfile folder.",
+        .run = run_metrics,
+    };
 }
 
 }  // namespace shoal::cli

@@ -6,12 +6,18 @@
 #include "shoal/base/text.hpp"
 
 namespace shoal::cli {
+namespace {
 
-Result<> command::rename(const Arguments& arguments) {
-    return change_membership(arguments.paths, [&](trust::Authority& authority) -> Result<std::string> {
-        const auto member = authority.rename(arguments.name, arguments.new_name);
+struct RenameOptions : GlobalOptions {
+    std::string name;
+    std::string new_name;
+};
+
+Result<> run_rename(const RenameOptions& options) {
+    return change_membership(options.paths, [&](trust::Authority& authority) -> Result<std::string> {
+        const auto member = authority.rename(options.name, options.new_name);
         if (!member) return fail(member);
-        const std::string former = to_lower(arguments.name);
+        const std::string former = to_lower(options.name);
         if (former == member->name) return fmt::format("{} has that name already.", former);
         std::string report = fmt::format("{} is now {}, and is still {}.", former, member->name,
                                          to_string(authority.roster().plan().ip(member->address)));
@@ -22,6 +28,22 @@ Result<> command::rename(const Arguments& arguments) {
         }
         return report;
     });
+}
+
+}  // namespace
+
+Command command::rename() {
+    const auto options = std::make_shared<RenameOptions>();
+    return {
+        .name = "rename",
+        .summary = "Give a member another name",
+        .description =
+            "Gives a member another name. It keeps its address, keys and subnets, and members that use it as their "
+            "exit go on doing so.",
+        .parameters = {parameter::member(options->name),
+                       {"NEW", &options->new_name, "Its new name. It keeps its address, keys and subnets"}},
+        .run = run_with(options, run_rename),
+    };
 }
 
 }  // namespace shoal::cli

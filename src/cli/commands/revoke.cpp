@@ -14,13 +14,18 @@
 namespace shoal::cli {
 namespace {
 
+struct RevokeOptions : GlobalOptions {
+    std::string name;
+    bool yes = false;
+};
+
 /// Without the store's lock, which the daemon must not wait for while a person thinks.
-bool may_revoke(const Arguments& arguments) {
-    if (arguments.yes || !on_a_terminal() || !os::exists(arguments.paths.authority_key())) return true;
-    const auto membership = store::Store(arguments.paths).load();
+bool may_revoke(const RevokeOptions& options) {
+    if (options.yes || !on_a_terminal() || !os::exists(options.paths.authority_key())) return true;
+    const auto membership = store::Store(options.paths).load();
     const trust::Member* self =
         membership ? membership->roster.find(membership->identity.signing.public_key()) : nullptr;
-    if (self == nullptr || self->name != to_lower(arguments.name)) return true;
+    if (self == nullptr || self->name != to_lower(options.name)) return true;
     const auto is_namesake = [&](const trust::Member& other) {
         return other.name == self->name && other.signing_key != self->signing_key &&
                membership->roster.standing(other.serial) == trust::Standing::displaced;
@@ -31,21 +36,21 @@ bool may_revoke(const Arguments& arguments) {
 }
 
 /// Only the authority key can revoke one, so anywhere else the usual way gives the error.
-bool revokes_an_admin(const Arguments& arguments) {
-    if (!os::exists(arguments.paths.authority_key())) return false;
-    const auto member = find_member(arguments.paths, arguments.name);
+bool revokes_an_admin(const RevokeOptions& options) {
+    if (!os::exists(options.paths.authority_key())) return false;
+    const auto member = find_member(options.paths, options.name);
     return member && member->value("admin", false);
 }
 
-Result<std::string> plan_revoking_admin(const Arguments& arguments, trust::Authority authority) {
+Result<std::string> plan_revoking_admin(const RevokeOptions& options, trust::Authority authority) {
     const trust::Roster before = authority.roster();
-    const auto member = authority.revoke(arguments.name);
+    const auto member = authority.revoke(options.name);
     if (!member) return fail(member);
     if (!before.is_admin(member->serial))
         return fmt::format("Of the two named {}, the one that is shut out goes.", member->name);
     return fmt::format("{} is an admin, so revoking it removes it as one. {}\nOnly \"{}\", run first, undoes more.",
                        member->name, list_admins_work(before, member->serial, {}),
-                       arguments.paths.command(fmt::format("admin remove {} --keep-until ENTRY", member->name)));
+                       options.paths.command(fmt::format("admin remove {} --keep-until ENTRY", member->name)));
 }
 
 std::string describe_losses(const FilePaths& paths, const trust::Roster& before, const trust::Roster& after,
@@ -67,21 +72,36 @@ std::string describe_losses(const FilePaths& paths, const trust::Roster& before,
     return report;
 }
 
-}  // namespace
-
-Result<> command::revoke(const Arguments& arguments) {
-    if (!may_revoke(arguments)) return fail("nothing is changed");
+Result<> run_revoke(const RevokeOptions& options) {
+    if (!may_revoke(options)) return fail("nothing is changed");
     const auto change = [&](trust::Authority& authority) -> Result<std::string> {
         const trust::Roster before = authority.roster();
-        const auto member = authority.revoke(arguments.name);
+        const auto member = authority.revoke(options.name);
         if (!member) return fail(member);
         return fmt::format("{} ({}) is revoked.{}", member->name, to_string(before.plan().ip(member->address)),
-                           describe_losses(arguments.paths, before, authority.roster(), *member));
+                           describe_losses(options.paths, before, authority.roster(), *member));
     };
-    const std::string until_delivered = fmt::format("Until they do, they still trust {}.", to_lower(arguments.name));
-    if (!revokes_an_admin(arguments)) return change_membership(arguments.paths, change, until_delivered);
-    const auto plan = [&](const trust::Authority& authority) { return plan_revoking_admin(arguments, authority); };
-    return change_after_asking(arguments, plan, "Revoke it?", change, until_delivered);
+    const std::string until_delivered = fmt::format("Until they do, they still trust {}.", to_lower(options.name));
+    if (!revokes_an_admin(options)) return change_membership(options.paths, change, until_delivered);
+    const auto plan = [&](const trust::Authority& authority) { return plan_revoking_admin(options, authority); };
+    return change_after_asking(options.paths, options.yes, plan, "Revoke it?", change, until_delivered);
+}
+
+}  // namespace
+
+Command command::revoke() {
+    const auto options = std::make_shared<RevokeOptions>();
+    return {
+        .name = "revoke",
+        .summary = "Remove a member, everywhere",
+        .description =
+            "Removes a member, everywhere and for good, with its subnets and the invitations that it made. Its name "
+            "may be given again. The command says whether another member has received the change. It asks before it "
+            "revokes this machine or an admin. Revoking an admin includes `admin remove`, which keeps the changes that "
+            "it has made. If two machines claim the name, it removes the displaced one.",
+        .parameters = {parameter::member(options->name), parameter::yes(options->yes)},
+        .run = run_with(options, run_revoke),
+    };
 }
 
 }  // namespace shoal::cli

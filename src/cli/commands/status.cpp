@@ -9,6 +9,11 @@
 namespace shoal::cli {
 namespace {
 
+struct StatusOptions : GlobalOptions {
+    bool json = false;
+    bool all = false;
+};
+
 /// With the lines around them, these fill a terminal of 24 lines.
 constexpr std::size_t links_on_a_screen = 9;
 
@@ -77,21 +82,19 @@ void print_links(const FilePaths& paths, std::vector<Status::Link> links, std::s
     print(table.text() + rest);
 }
 
-}  // namespace
-
-Result<> command::status(const Arguments& arguments) {
-    if (arguments.json) {
-        const auto reply = ask(arguments.paths, "status");
+Result<> run_status(const StatusOptions& options) {
+    if (options.json) {
+        const auto reply = ask(options.paths, "status");
         if (!reply) return fail(reply);
         print_json(*reply);
         return {};
     }
-    const auto status = ask_status(arguments.paths);
+    const auto status = ask_status(options.paths);
     if (!status) return fail(status);
-    const std::size_t others = arguments.all ? SIZE_MAX : others_on_a_screen;
-    print_identity(arguments.paths, *status);
+    const std::size_t others = options.all ? SIZE_MAX : others_on_a_screen;
+    print_identity(options.paths, *status);
     print("\n");
-    print_links(arguments.paths, status->links, arguments.all ? SIZE_MAX : links_on_a_screen);
+    print_links(options.paths, status->links, options.all ? SIZE_MAX : links_on_a_screen);
     print(first_of(status->relayed, others, [](const Status::Relayed& far) {
         const std::string via = far.via ? " through " + *far.via : "";
         print_line("{} is relayed{}: {}", far.name, via, far.why);
@@ -109,6 +112,26 @@ Result<> command::status(const Arguments& arguments) {
         print_line("{} {}", paint(Colour::yellow, "warning:"), warning);
     }
     return {};
+}
+
+}  // namespace
+
+Command command::status() {
+    const auto options = std::make_shared<StatusOptions>();
+    return {
+        .name = "status",
+        .summary = "This member, its links and any warnings",
+        .description =
+            "Shows, in one screen, this member, whether it relays, its links, members reached through relays, peers "
+            "that do not answer, subnets that it has not accepted, and warnings.",
+        .parameters =
+            {parameter::json(options->json),
+             {.usage = "--all",
+              .into = &options->all,
+              .help = "Every link, even beyond one screen",
+              .details = "Lists everything, even beyond one screen. Without it, only the 9 busiest links are listed."}},
+        .run = run_with(options, run_status),
+    };
 }
 
 }  // namespace shoal::cli

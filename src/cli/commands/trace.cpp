@@ -7,12 +7,18 @@
 #include "cli/trace_text.hpp"
 
 namespace shoal::cli {
+namespace {
 
-Result<> command::trace(const Arguments& arguments) {
-    const auto path = ask(arguments.paths, "trace", arguments.name);
+struct TraceOptions : GlobalOptions {
+    std::string name;
+    bool json = false;
+};
+
+Result<> run_trace(const TraceOptions& options) {
+    const auto path = ask(options.paths, "trace", options.name);
     if (!path) return fail(path);
     const Json& time = path->at("rtt_ms");
-    if (arguments.json) {
+    if (options.json) {
         print_json(*path);
     } else {
         Table table({"HOP", "FROM", "TO", "TABLE", "RTT", "LOSS", "BANDWIDTH"});
@@ -25,8 +31,23 @@ Result<> command::trace(const Arguments& arguments) {
         if (number > 0) print(table.text());
         if (!time.is_null()) print_line("round trip {}, {}", format_milliseconds(time), describe_path(*path));
     }
-    if (time.is_null()) return explain_no_answer(arguments, *path);
+    if (time.is_null()) return explain_no_answer(options.paths, options.name, *path);
     return {};
+}
+
+}  // namespace
+
+Command command::trace() {
+    const auto options = std::make_shared<TraceOptions>();
+    return {
+        .name = "trace",
+        .summary = "Show each hop to a member",
+        .description =
+            "Shows each hop to a member: the table that chose it, and the link's round trip, loss and declared "
+            "bandwidth.",
+        .parameters = {parameter::json(options->json), parameter::member(options->name)},
+        .run = run_with(options, run_trace),
+    };
 }
 
 }  // namespace shoal::cli

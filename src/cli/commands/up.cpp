@@ -8,8 +8,7 @@
 
 namespace shoal::cli {
 
-Result<> command::up(const Arguments& arguments) {
-    const FilePaths& paths = arguments.paths;
+Result<> bring_up(const FilePaths& paths) {
     if (const auto membership = store::Store(paths).load(); !membership) return fail(membership);
     const bool was_running = daemon_is_running(paths);
     if (!was_running) {
@@ -24,6 +23,18 @@ Result<> command::up(const Arguments& arguments) {
     note("Shoal is {}up: {} is {} on {}.", was_running ? "already " : "", status->name, status->address,
          status->interface);
     return {};
+}
+
+Command command::up() {
+    return {
+        .name = "up",
+        .summary = "Start the daemon in the background",
+        .description =
+            "Enables and starts the systemd unit, `shoal.service` or `shoal@NAME.service`. Without the unit, or with "
+            "`--dir`, it starts the daemon in the background with a fresh `shoal.log`. It returns when the daemon is "
+            "ready, or says why it failed.",
+        .run = bring_up,
+    };
 }
 
 }  // namespace shoal::cli

@@ -7,14 +7,19 @@
 #include "shoal/base/text.hpp"
 
 namespace shoal::cli {
+namespace {
 
-Result<> command::withdraw(const Arguments& arguments) {
-    return change_membership(arguments.paths, [&](trust::Authority& authority) -> Result<std::string> {
-        const std::string name = to_lower(arguments.name);
+struct WithdrawOptions : GlobalOptions {
+    std::string name;
+};
+
+Result<> run_withdraw(const WithdrawOptions& options) {
+    return change_membership(options.paths, [&](trust::Authority& authority) -> Result<std::string> {
+        const std::string name = to_lower(options.name);
         const std::vector<trust::RecordPointer> before = authority.roster().invited();
         std::vector<std::string> names = trust::open_names_under(authority.roster(), name);
         const auto exact = std::ranges::find(before, name, &trust::Record::name);
-        if (names.empty() || exact != before.end()) names = {arguments.name};
+        if (names.empty() || exact != before.end()) names = {options.name};
         for (const std::string& each : names) {
             if (const auto withdrawn = authority.withdraw(each); !withdrawn) return fail(withdrawn);
         }
@@ -23,6 +28,19 @@ Result<> command::withdraw(const Arguments& arguments) {
         return fmt::format("The invitation of {} is withdrawn.{}", name,
                            left == 0 ? "" : fmt::format(" Its token can still admit {}.", counted(left, "machine")));
     });
+}
+
+}  // namespace
+
+Command command::withdraw() {
+    const auto options = std::make_shared<WithdrawOptions>();
+    return {
+        .name = "withdraw",
+        .summary = "Withdraw an invitation",
+        .description = "Withdraws an invitation. For a token made with `--uses`, it withdraws all remaining uses.",
+        .parameters = {{"NAME", &options->name, "The name that was invited"}},
+        .run = run_with(options, run_withdraw),
+    };
 }
 
 }  // namespace shoal::cli
