@@ -23,7 +23,7 @@ struct TcpLinks::Connection {
           check(links.checks_, over),
           unauthenticated(links.unauthenticated_) {
         check.set(last_used + links.patience_ / 2);
-        if (path.transport == Transport::tcp_accepted) unauthenticated.insert(path);
+        if (!path.can_be_dialled()) unauthenticated.insert(path);
     }
     Connection(const Connection&) = delete;
     Connection& operator=(const Connection&) = delete;
@@ -114,7 +114,7 @@ void TcpLinks::enqueue(Time now, const Datagram& datagram, bool control) {
     if (path.transport == Transport::udp) return;
     const auto found = connections_.find(path);
     Connection* connection = found == connections_.end() ? nullptr : found->second.get();
-    if (connection == nullptr && path.transport == Transport::tcp_dialled && make_room()) {
+    if (connection == nullptr && path.can_be_dialled() && make_room()) {
         ++counters_.dialled;
         connection = add(path, dialler_.dial(path));
     }
@@ -167,7 +167,7 @@ void TcpLinks::keep_only(std::span<const Ip> local_addresses) {
 void TcpLinks::follow_routes(std::span<const Egress> egresses) {
     std::erase_if(connections_, [&](const auto& entry) {
         const auto& [path, connection] = entry;
-        if (path.transport != Transport::tcp_dialled) return false;
+        if (!path.can_be_dialled()) return false;
         const auto egress = std::ranges::find(egresses, path.remote.ip, &Egress::remote);
         return egress != egresses.end() && egress->source != os::local_endpoint(connection->socket).ip;
     });

@@ -20,7 +20,7 @@ constexpr std::size_t first_payload_size = initiation_size - gated_overhead - si
 std::size_t position(const Dial& dial, const Way& from) {
     const auto found = std::ranges::find_if(dial.ways, [&from](const Way& way) {
         return way.member == from.member && way.path.remote == from.path.remote &&
-               way.path.transport == from.path.transport;
+               way.path.transport == from.path.transport && way.path.name == from.path.name;
     });
     return static_cast<std::size_t>(found - dial.ways.begin());
 }

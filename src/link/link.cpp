@@ -396,7 +396,7 @@ void Link::probe_if_due(Time now) {
     if (!liveness_.failing() || now - liveness_.down_since() < rescue_interval) return;
     if (!is_stream()) paths_.spare({path().remote, Ip{}, path().interface});
     for (PathSet::Spare& spare : paths_.spares()) {
-        if (spare.path.transport != Transport::tcp_dialled) challenge(now, spare, rescue_interval);
+        if (!spare.path.is_stream() || !spare.path.can_be_dialled()) challenge(now, spare, rescue_interval);
     }
 }
 

@@ -355,7 +355,7 @@ std::vector<const link::Link*> Links::all_up(std::size_t most) const {
 }
 
 bool Links::uses(const Path& path) const {
-    return paths_in_use_.contains({path.remote, path.transport});
+    return paths_in_use_.contains({path.remote, path.transport, path.origin, path.name});
 }
 
 }  // namespace shoal::mesh

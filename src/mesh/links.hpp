@@ -4,6 +4,7 @@
 #include <list>
 #include <map>
 #include <set>
+#include <tuple>
 #include <unordered_map>
 
 #include "mesh/address_ring.hpp"
@@ -113,7 +114,7 @@ public:
     [[nodiscard]] bool uses(const Path& path) const;
 
 private:
-    using PathKey = std::pair<Endpoint, Transport>;
+    using PathKey = std::tuple<Endpoint, Transport, Origin, WebName>;
 
     struct Entry {
         link::Link link;

@@ -63,7 +63,7 @@ void Links::maintain(Time now, Entry& entry) {
 
 void Links::index_path(Entry& entry) {
     const Path& path = entry.link.path();
-    const auto key = entry.closed ? std::nullopt : std::optional(PathKey{path.remote, path.transport});
+    const auto key = entry.closed ? std::nullopt : std::optional(PathKey{path.remote, path.transport, path.origin, path.name});
     if (key == entry.indexed) return;
     if (entry.indexed) paths_in_use_.erase(paths_in_use_.find(*entry.indexed));
     if (key) paths_in_use_.insert(*key);

@@ -153,7 +153,7 @@ void Node::Parts::report_link(Time now, Address peer, const LinkState& before, c
     const std::string_view what = !after.up ? "down" : before.up ? "moved" : "up";
     context.log(now, after.routing || before.routing ? Severity::info : Severity::debug,
                 fmt::format("link to {} {}: {} {}", context.roster.name_at(peer), what,
-                            after.path.transport == Transport::udp ? "udp" : "tcp", to_string(after.path.remote)));
+                            to_string(after.path.transport), to_string(after.path.remote)));
 }
 
 bool Node::Parts::can_route_around(Address peer) const {

@@ -85,7 +85,7 @@ std::optional<Accepted> accept_tcp(const Descriptor& listener) {
     Descriptor socket(accept4(listener.get(), &remote.any, &size, SOCK_NONBLOCK | SOCK_CLOEXEC));
     if (!socket) return std::nullopt;
     tune_for_link(socket);
-    const Path path{remote.endpoint(), local_endpoint(socket).ip, remote.interface(), Transport::tcp_accepted};
+    const Path path{remote.endpoint(), local_endpoint(socket).ip, remote.interface(), Transport::tcp, Origin::accepted};
     return Accepted{std::move(socket), path};
 }
 

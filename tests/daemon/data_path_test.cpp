@@ -97,7 +97,7 @@ TEST_F(Mirror, NothingIsAllocatedWithoutThem) {
 }
 
 TEST_F(Mirror, NothingIsAllocatedOverTcp) {
-    link_.transport = Transport::tcp_dialled;
+    link_.transport = Transport::tcp;
     EXPECT_EQ(allocations_in_a_long_exchange(), 0U);
     EXPECT_EQ(counted("tcp_accepted"), 1U);
 }
@@ -112,7 +112,7 @@ TEST_F(Mirror, ABacklogInOneDirectionDoesNotHoldUpTheOther) {
 
 TEST_F(Mirror, NoLinkRunsThroughTheTunnelInEitherDirection) {
     Bytes message(30);
-    for (const Transport transport : {Transport::udp, Transport::tcp_dialled}) {
+    for (const Transport transport : {Transport::udp, Transport::tcp}) {
         output_.control.push_back({{.remote = {ip("10.77.1.2"), 7462}, .transport = transport}, message});
     }
     Bytes inward = packet::make_udp({{ip("10.77.1.2"), 7462}, {ip("10.77.1.1"), 7462}, message});

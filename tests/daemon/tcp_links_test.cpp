@@ -138,7 +138,7 @@ struct TcpEnd : TcpLinks::Owner {
 class Tcp : public test::InNamespace {
 protected:
     static Path dialling(std::string_view address) {
-        return {.remote = {test::ip(address), 7002}, .transport = Transport::tcp_dialled};
+        return {.remote = {test::ip(address), 7002}, .transport = Transport::tcp};
     }
 
     /// Gives the path as the listening end sees it.
@@ -157,7 +157,7 @@ TEST_F(Tcp, SendingDialsAndAnswersComeBackOnTheSamePath) {
     TcpEnd b(loop_, 7002);
     for (const char* address : {"127.0.0.1", "::1"}) {
         const Path back = connect(a, b, dialling(address));
-        EXPECT_EQ(back, (Path{{test::ip(address), a.links.ports()[0]}, test::ip(address), 0, Transport::tcp_accepted}));
+        EXPECT_EQ(back, (Path{{test::ip(address), a.links.ports()[0]}, test::ip(address), 0, Transport::tcp, Origin::accepted}));
         EXPECT_EQ(connect(b, a, back), dialling(address));
     }
     EXPECT_EQ(a.links.counters().dialled, 2U);
@@ -211,7 +211,7 @@ TEST_F(Tcp, ASlowReaderCostsOnlyWhatIsCountedAsDropped) {
 TEST_F(Tcp, OnlyAConnectionThatCarriesALinkOutlastsThePatience) {
     TcpEnd a(loop_, 7001);
     TcpEnd b(loop_, 7002, 50ms);
-    const Path back{{test::ip("::1"), a.links.ports()[0]}, test::ip("::1"), 0, Transport::tcp_accepted};
+    const Path back{{test::ip("::1"), a.links.ports()[0]}, test::ip("::1"), 0, Transport::tcp, Origin::accepted};
     b.used.insert(back);
     connect(a, b, dialling("::1"));
     a.send(dialling("127.0.0.1"), {1});

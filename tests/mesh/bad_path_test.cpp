@@ -100,7 +100,7 @@ TEST(BadPaths, WithUdpBlockedALinkRunsOverTcpUntilUdpReturns) {
         Stream stream(world, laptop, server, 50ms, 1360);
         stream.run(5min);
         EXPECT_LE(stream.longest_gap(), 6s);
-        EXPECT_EQ(world.link(laptop, server).value().path.transport, Transport::tcp_dialled);
+        EXPECT_EQ(world.link(laptop, server).value().path.transport, Transport::tcp);
         EXPECT_TRUE(server.node->uses(world.link(server, laptop).value().path));
 
         stream.lost();

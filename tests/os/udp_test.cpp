@@ -228,7 +228,7 @@ TEST_F(Udp, AFullBufferDropsDataButNotControl) {
 TEST_F(Udp, OnePathWithNoRouteDoesNotStopTheBatch) {
     add(to("192.0.2.1"), 2, 100);
     add(to("127.0.0.1"), 1, 50);
-    add({to("127.0.0.1").remote, {}, 0, Transport::tcp_dialled}, 1, 60);
+    add({to("127.0.0.1").remote, {}, 0, Transport::tcp}, 1, 60);
     sender_->send_data({}, batch_);
     EXPECT_EQ(receive(1)[0].bytes.size(), 50U);
     EXPECT_EQ(sender_->counters().unsendable, 2U);

@@ -2,7 +2,7 @@
 // against its own version of Shoal, so only bytes may cross.
 #pragma once
 
-#include "shoal/base/time.hpp"
+#include "shoal/base/datagram.hpp"
 #include "shoal/base/wire.hpp"
 
 /// Makes a call into `*node`, which `start` sets and `stop` clears. The reply lasts until the next call.
@@ -34,12 +34,21 @@ inline Time read_time(Reader& reader) {
     return Time(Duration(static_cast<Duration::rep>(reader.u64())));
 }
 
+/// The releases number their transports: 0 is UDP, 1 TCP that this end dialled, and 2 TCP that it accepted.
 inline void write_path(Writer& writer, const Path& path) {
-    writer.endpoint(path.remote).ip(path.local).u32(path.interface).u8(static_cast<std::uint8_t>(path.transport));
+    auto transport = static_cast<std::uint8_t>(path.transport);
+#ifndef SHOAL_RELEASED
+    if (!path.can_be_dialled()) transport = 2;
+#endif
+    writer.endpoint(path.remote).ip(path.local).u32(path.interface).u8(transport);
 }
 
 inline Path read_path(Reader& reader) {
-    return {reader.endpoint(), reader.ip(), reader.u32(), static_cast<Transport>(reader.u8())};
+    Path path{reader.endpoint(), reader.ip(), reader.u32(), static_cast<Transport>(reader.u8())};
+#ifndef SHOAL_RELEASED
+    if (path.transport == Transport{2}) path = {path.remote, path.local, path.interface, Transport::tcp, Origin::accepted};
+#endif
+    return path;
 }
 
 }  // namespace shoal::test::released

@@ -227,9 +227,9 @@ void World::transmit(Machine& from, const Path& path, ByteView bytes, std::uint8
     if (tap) tap(from, path, bytes);
 
     Flight flight{.from = &from, .path = {from.endpoint()}, .bytes = to_bytes(bytes), .tos = tos};
-    if (path.transport == Transport::tcp_dialled)
-        flight.path = {{from.ip, tcp_source_port}, {}, 0, Transport::tcp_accepted};
-    if (path.transport == Transport::tcp_accepted) flight.path.transport = Transport::tcp_dialled;
+    flight.path.transport = path.transport;
+    if (path.is_stream() && path.can_be_dialled())
+        flight.path = {{from.ip, tcp_source_port}, {}, 0, path.transport, Origin::accepted};
     if (!path.remote.ip.is_multicast()) return route(std::move(flight), from.network, path.remote);
     for (auto at = attached_.lower_bound({from.network, Ip{}});
          at != attached_.end() && at->first.first == from.network; ++at) {
@@ -256,7 +256,7 @@ void World::route(Flight flight, Network* network, Endpoint destination) {
         destination = *inside;
     }
     Machine& to = *attached_.at({network, destination.ip});
-    const bool to_dialler = flight.path.transport == Transport::tcp_dialled;
+    const bool to_dialler = flight.path.is_stream() && flight.path.can_be_dialled();
     if (destination.port == (to_dialler ? tcp_source_port : to.settings.port)) land(std::move(flight), to);
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "shoal/base/bytes.hpp"
-#include "shoal/base/ip.hpp"
+#include "shoal/base/path.hpp"
 #include "shoal/base/time.hpp"
 
 namespace shoal {

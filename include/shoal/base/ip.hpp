@@ -93,29 +93,6 @@ struct Endpoint {
     friend auto operator<=>(const Endpoint&, const Endpoint&) = default;
 };
 
-enum class Transport : std::uint8_t {
-    udp,
-    tcp_dialled,   ///< Sending opens the connection if there is none.
-    tcp_accepted,  ///< Sending does nothing once the connection has gone.
-};
-
-/// One way to a peer over the network below the overlay.
-struct Path {
-    Endpoint remote;
-    Ip local;                     ///< The address that was contacted; unspecified leaves the choice to the kernel.
-    std::uint32_t interface = 0;  ///< Needed where `remote` is link-local, multicast or broadcast. Else a preference.
-    Transport transport = Transport::udp;
-
-    friend auto operator<=>(const Path&, const Path&) = default;
-};
-
-/// How the kernel would now send a link's datagram to `remote`.
-struct Egress {
-    Ip remote;
-    Ip source;
-    std::uint32_t interface = 0;
-};
-
 std::string to_string(const Ip& ip);
 std::string to_string(const Prefix& prefix);
 std::string to_string(const Endpoint& endpoint);

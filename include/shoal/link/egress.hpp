@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "shoal/base/backoff.hpp"
-#include "shoal/base/ip.hpp"
+#include "shoal/base/path.hpp"
 
 namespace shoal::link {
 

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "shoal/base/ip.hpp"
+#include "shoal/base/path.hpp"
 #include "shoal/link/wire.hpp"
 
 namespace shoal::link {

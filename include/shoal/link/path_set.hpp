@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "shoal/base/ip.hpp"
+#include "shoal/base/path.hpp"
 #include "shoal/base/random.hpp"
 #include "shoal/link/counters.hpp"
 

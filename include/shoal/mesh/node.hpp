@@ -33,6 +33,8 @@ struct Settings {
     std::vector<Prefix> exclude;            ///< Never through the mesh.
     std::string domain = "shoal.internal";  ///< The names that the node answers for.
     std::optional<Endpoint> mapped;         ///< What the router says that it forwards to `port`.
+    bool proxy = false;                     ///< WebSockets go through an HTTP proxy, which resolves names itself.
+    std::optional<Prefix> nat64;            ///< This machine has no IPv4, and reaches it under this prefix.
     /// Only tests lower it, to have leaves among a few members.
     std::size_t large_mesh = routing::Settings().large_mesh;
 };
@@ -42,6 +44,10 @@ struct ConfiguredPeer {
     std::string name;
     std::vector<Endpoint> endpoints;
     bool invited = false;  ///< A machine there may be waiting to join, and can do so only while it is dialled.
+    std::optional<Transport> transport;  ///< The entry has a scheme, so no other transport is used.
+    /// For WebSocket. The name may have no endpoints, and still be one that a proxy can resolve.
+    WebName web;
+    std::uint16_t port = 0;
 };
 
 /// Where the answer to a join request goes.

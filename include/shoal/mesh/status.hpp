@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "shoal/access/filter.hpp"
-#include "shoal/base/ip.hpp"
+#include "shoal/base/path.hpp"
 #include "shoal/routing/router.hpp"
 
 namespace shoal::mesh {

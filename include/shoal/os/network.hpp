@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "shoal/base/error.hpp"
-#include "shoal/base/ip.hpp"
+#include "shoal/base/path.hpp"
 #include "shoal/os/descriptor.hpp"
 
 namespace shoal::os {

@@ -7,7 +7,7 @@
 #include <set>
 
 #include "shoal/base/error.hpp"
-#include "shoal/base/ip.hpp"
+#include "shoal/base/path.hpp"
 #include "shoal/os/descriptor.hpp"
 #include "shoal/os/files.hpp"
 

@@ -46,7 +46,7 @@ Contact& Contacts::heard_of(Address member, const Path& path) {
 
 bool Contacts::worked(Address member, const Path& path, bool open) {
     // The port that a connection came from leads nowhere.
-    if (path.transport == Transport::tcp_accepted) return false;
+    if (!path.can_be_dialled()) return false;
     Contact& contact = find_or_add(member);
     const Path dialled = as_dialled(path);
     const bool known =

@@ -17,7 +17,7 @@ void Referrals::handle_request(Time now, const link::Link& from) {
     const auto draw = [&](const std::vector<Address>& members) {
         for (const Address member : members) {
             const link::Link* link = links_.find_up(member);
-            const bool dialable = link != nullptr && link->path().transport != Transport::tcp_accepted &&
+            const bool dialable = link != nullptr && link->path().can_be_dialled() &&
                                   !link->path().remote.ip.is_link_local();
             if (member != asker && dialable && drawn.size() < max_referred && std::ranges::count(drawn, link) == 0)
                 drawn.push_back(link);

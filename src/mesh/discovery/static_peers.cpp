@@ -18,8 +18,8 @@ constexpr unsigned invited_tries = 1800;
 std::vector<Path> tcp_fallbacks(std::span<const Path> paths) {
     std::vector<Path> fallbacks;
     for (const Path& path : paths) {
-        fallbacks.push_back({path.remote, Ip{}, path.interface, Transport::tcp_dialled});
-        fallbacks.push_back({{path.remote.ip, https_port}, Ip{}, path.interface, Transport::tcp_dialled});
+        fallbacks.push_back({path.remote, Ip{}, path.interface, Transport::tcp});
+        fallbacks.push_back({{path.remote.ip, https_port}, Ip{}, path.interface, Transport::tcp});
     }
     return fallbacks;
 }
