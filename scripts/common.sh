@@ -123,7 +123,7 @@ unit_tests() {
 
 # Where this machine cannot build it, the chaos test says that it runs without released members.
 offer_released_node() {
-    SHOAL_RELEASED_NODE=$(scripts/released node) || true
+    SHOAL_RELEASED_NODE=$(scripts/released 0.1.0 node) || true
     export SHOAL_RELEASED_NODE
 }
 

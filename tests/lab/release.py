@@ -13,7 +13,7 @@ class NoRelease(Exception):
 
 def released_program() -> Path:
     """Builds it the first time, which takes minutes."""
-    result = subprocess.run([_SCRIPT], capture_output=True, text=True)
+    result = subprocess.run([_SCRIPT, "0.1.0"], capture_output=True, text=True)
     if result.returncode == _UNAVAILABLE:
         raise NoRelease(result.stderr.strip())
     assert result.returncode == 0, f"the release did not build: {result.stderr}"
