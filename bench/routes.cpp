@@ -18,11 +18,11 @@ Address address_of(std::size_t index) {
     return {static_cast<Group>(1 + index / group_size), static_cast<std::uint16_t>(1 + index % group_size)};
 }
 
-/// A settled ring whose members link to their four nearest and to about two at random. Nothing is signed, delayed or
+/// A converged ring whose members link to their four nearest and to about two at random. Nothing is signed, delayed or
 /// lost.
-class SettledMesh {
+class ConvergedMesh {
 public:
-    explicit SettledMesh(std::size_t size) {
+    explicit ConvergedMesh(std::size_t size) {
         for (std::size_t i = 0; i < size; ++i) members_.emplace_back(*this, address_of(i));
         std::set<std::pair<std::size_t, std::size_t>> links;
         for (std::size_t i = 0; i < size; ++i) {
@@ -49,7 +49,7 @@ private:
     };
 
     struct Member : routing::Host {
-        Member(SettledMesh& of, Address at) : mesh(of), address(at), router(at, {}, *this, of.random_, of.now) {}
+        Member(ConvergedMesh& of, Address at) : mesh(of), address(at), router(at, {}, *this, of.random_, of.now) {}
 
         routing::Signature sign(ByteView /*message*/) override { return {}; }
         Verdict verify(Address /*signer*/, ByteView /*message*/, const routing::Signature& /*signature*/) override {
@@ -58,7 +58,7 @@ private:
         void send(Address to, ByteView message) override { mesh.post_.push_back({address, to, to_bytes(message)}); }
         void suspect(Address /*neighbour*/) override {}
 
-        SettledMesh& mesh;
+        ConvergedMesh& mesh;
         Address address;
         routing::Router router;
     };
@@ -81,7 +81,7 @@ private:
 
 void look_up(benchmark::State& state) {
     const auto size = static_cast<std::size_t>(state.range(0));
-    SettledMesh mesh(size);
+    ConvergedMesh mesh(size);
     std::size_t destination = 0;
     for ([[maybe_unused]] auto _ : state) {
         if (++destination == size) destination = 1;
@@ -92,7 +92,7 @@ void look_up(benchmark::State& state) {
 
 /// One of the member's links changes its price, and routes move to it or from it.
 void compute_routes(benchmark::State& state) {
-    SettledMesh mesh(static_cast<std::size_t>(state.range(0)));
+    ConvergedMesh mesh(static_cast<std::size_t>(state.range(0)));
     routing::Router& router = mesh.first();
     bool dear = false;
     for ([[maybe_unused]] auto _ : state) {

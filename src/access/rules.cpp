@@ -98,11 +98,11 @@ bool Rules::is_internet(const Ip& ip, std::span<const Prefix> exit_networks) con
 
 std::optional<std::size_t> Rules::match(const Connection& connection, std::span<const Prefix> exit_networks) const {
     RuleBits from{};
-    const auto granted_to_sender = [&](const trust::Subnet& subnet) {
+    const auto assigned_to_sender = [&](const trust::Subnet& subnet) {
         return subnet.owner == connection.sender && subnet.prefix.contains(connection.source);
     };
     if (!mark_member(connection.source, Place::from, from)) {
-        if (std::ranges::none_of(subnets_, granted_to_sender)) return std::nullopt;
+        if (std::ranges::none_of(subnets_, assigned_to_sender)) return std::nullopt;
         mark_prefixes(connection.source, 0, Place::from, from);
     }
 

@@ -55,9 +55,9 @@ Result<> check_member_records(const FilePaths& paths, const trust::Roster& membe
     // A third acceptance of one invitation is dropped, however well it is signed.
     const auto sound = [&](const trust::RecordPointer& record) {
         const auto held = checked->records().find(record->id);
-        // An offer's id does not cover the key that it offers.
+        // A candidacy's id does not cover the key that it names.
         if (held != checked->records().end())
-            return record->kind != trust::Kind::offer || held->second->bytes == record->bytes;
+            return record->kind != trust::Kind::candidacy || held->second->bytes == record->bytes;
         return (record->kind == trust::Kind::acceptance &&
                 checked->credential({.serial = record->serial}) == members.credential({.serial = record->serial}));
     };
@@ -290,7 +290,7 @@ Result<> change_membership(const FilePaths& paths, const MembershipChange& chang
 
 std::string subnets_of(const trust::Roster& roster, trust::Serial serial) {
     std::vector<std::string> prefixes;
-    for (const Prefix& prefix : roster.granted_to(serial)) prefixes.push_back(to_string(prefix));
+    for (const Prefix& prefix : roster.assigned_to(serial)) prefixes.push_back(to_string(prefix));
     return joined(prefixes);
 }
 

@@ -275,7 +275,7 @@ std::optional<LandmarkUpdate> LandmarkVector::route(Group group) const {
 }
 
 std::optional<Root> LandmarkVector::root() const {
-    if (const Neighbour* upstream = neighbours_.upstream()) return upstream->offered.root;
+    if (const Neighbour* upstream = neighbours_.upstream()) return upstream->leaf_update.root;
     for (const auto& [group, entry] : index_) {
         if (entry->route.live()) return Root{entry->route.claim->landmark, entry->route.claim->id};
     }

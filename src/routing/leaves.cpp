@@ -74,7 +74,7 @@ void Leaves::tell(Neighbour& neighbour, Leaf& leaf) {
     const Group group = neighbour.address.group;
     // What holds at this moment may be gone again by the next round, which must then not pass this leaf over.
     if (LeafGroup& all = groups_.at(group); !ranks_alike(all.claim, claim_of(landmarks_.route(group))))
-        all.unsettled = true;
+        all.diverged = true;
     const auto route = landmarks_.next_hop(group) == &neighbour ? std::nullopt : landmarks_.route(group);
     if (ranks_alike(leaf.told_claim, claim_of(route))) return;
     neighbour.stream.put(route ? Item(*route) : LandmarkDistance{group, {}});
@@ -87,7 +87,7 @@ void Leaves::look_for_news() {
         if (found == groups_.end()) continue;
         LeafGroup& group = found->second;
         const auto claim = claim_of(landmarks_.route(changed));
-        if (std::exchange(group.unsettled, false) || !ranks_alike(group.claim, claim))
+        if (std::exchange(group.diverged, false) || !ranks_alike(group.claim, claim))
             owed_.insert(group.leaves.begin(), group.leaves.end());
         group.claim = claim;
         // The landmark's next hop is told of no route, as it has a better one.

@@ -39,7 +39,7 @@ private:
         std::set<Slot> leaves;
         std::optional<Claim> claim;  ///< These two are as they were when its leaves were last told.
         std::optional<Slot> via;
-        bool unsettled = false;  ///< Some have been told otherwise since.
+        bool diverged = false;  ///< Some have been told otherwise since.
     };
 
     void tell(Neighbour& neighbour, Leaf& leaf);

@@ -132,7 +132,7 @@ void NeighbourList::classify(Neighbour& neighbour, bool large) {
 
 NeighbourList::Review NeighbourList::review(Time now, Neighbour& neighbour, bool in_scope, const Price::Beat& beat) {
     Time next = never;
-    const bool repriced = neighbour.price.settle(now, beat, next);
+    const bool repriced = neighbour.price.adopt(now, beat, next);
     if (!neighbour.up() && reached(now, neighbour.since + linger_time, next)) return Review::expired;
     if (neighbour.state == Neighbour::State::damped &&
         reached(now, neighbour.since + (in_scope ? neighbour.penalty : only_way_penalty), next)) {
@@ -185,7 +185,7 @@ void NeighbourList::transmit(Time now, Time& deadline) {
 
 Neighbour* NeighbourList::upstream() const {
     Neighbour* only = in_use_.size() == 1 ? &at(*in_use_.begin()) : nullptr;
-    return only != nullptr && only->usable() && only->offered.default_route ? only : nullptr;
+    return only != nullptr && only->usable() && only->leaf_update.default_route ? only : nullptr;
 }
 
 bool NeighbourList::is_unlisted_leaf(Address address) const {

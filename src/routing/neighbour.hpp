@@ -60,7 +60,7 @@ struct Neighbour {
     LinkUse use;  ///< What it said, once `changes` has allowed it.
     LinkUse told;
     RateLimit changes{1s, 8};
-    LeafUpdate offered;  ///< To this member.
+    LeafUpdate leaf_update;  ///< To this member.
 
     /// Those whose signatures on this neighbour's items could not be checked.
     std::set<Address> missed_signers;

@@ -84,7 +84,8 @@ void Router::Parts::handle(Time now, Neighbour& from, const LinkUse& use) {
 }
 
 void Router::Parts::handle(Time /*now*/, Neighbour& from, const LeafUpdate& update) {
-    if (std::exchange(from.offered, update).default_route != update.default_route) landmarks.forget_heard(from.slot);
+    if (std::exchange(from.leaf_update, update).default_route != update.default_route)
+        landmarks.forget_heard(from.slot);
 }
 
 void Router::Parts::handle(Time now, Neighbour& from, const UpstreamLost& lost) {
@@ -98,7 +99,7 @@ void Router::Parts::end_session(Neighbour& neighbour) {
     neighbour.missed_too_many = false;
     neighbour.introduced = false;
     neighbour.said = neighbour.told = {};
-    neighbour.offered = {};
+    neighbour.leaf_update = {};
     fisheye.forget(neighbour);
     landmarks.forget(neighbour.slot);
     drifters.forget(neighbour);
@@ -128,7 +129,7 @@ void Router::Parts::link_down(Time now, Neighbour& neighbour) {
 }
 
 void Router::Parts::deliver(Time now, Neighbour& from, const Message& message) {
-    const auto offer = [&](auto& table, const auto& item) {
+    const auto hand_to = [&](auto& table, const auto& item) {
         if constexpr (requires { table.handle(now, from, item); }) table.handle(now, from, item);
     };
     context.counters.malformed += message.unreadable;
@@ -136,11 +137,11 @@ void Router::Parts::deliver(Time now, Neighbour& from, const Message& message) {
     for (const Item& any : message.items) {
         std::visit(
             [&](const auto& item) {
-                offer(*this, item);
-                offer(leaves, item);
-                offer(fisheye, item);
-                offer(landmarks, item);
-                offer(drifters, item);
+                hand_to(*this, item);
+                hand_to(leaves, item);
+                hand_to(fisheye, item);
+                hand_to(landmarks, item);
+                hand_to(drifters, item);
             },
             any);
     }

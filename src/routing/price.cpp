@@ -77,8 +77,8 @@ Time Price::measure(Time now, const LinkQuality& measured) {
     measured_ = bounded(measured);
     const auto wait = patience(advertised_, measured_);
     differs_since_ = wait ? std::min(differs_since_, now) : never;
-    settles_at_ = wait ? differs_since_ + *wait : never;
-    return std::max(settles_at_, now);
+    changes_at_ = wait ? differs_since_ + *wait : never;
+    return std::max(changes_at_, now);
 }
 
 Price::Beat Price::beat_for(std::size_t scope, double phase) {
@@ -86,15 +86,15 @@ Price::Beat Price::beat_for(std::size_t scope, double phase) {
     return {scope <= small_scope ? Duration{} : std::min(scaled(2 * lasting, tens * tens), longest_beat), phase};
 }
 
-bool Price::settle(Time now, const Beat& beat, Time& deadline) {
-    if (!reached(now, settles_at_, deadline)) return false;
+bool Price::adopt(Time now, const Beat& beat, Time& deadline) {
+    if (!reached(now, changes_at_, deadline)) return false;
     LinkQuality but_for_round_trip = measured_;
     but_for_round_trip.round_trip = advertised_.round_trip;
     const bool small = !patience(advertised_, but_for_round_trip) &&
                        std::chrono::abs(measured_.round_trip - advertised_.round_trip) < large_change;
     if (small && beat.period > 0s) {
-        const Duration since_beat = (settles_at_ - long_ago + scaled(beat.period, beat.phase)) % beat.period;
-        if (!reached(now, settles_at_ + beat.period - since_beat, deadline)) return false;
+        const Duration since_beat = (changes_at_ - long_ago + scaled(beat.period, beat.phase)) % beat.period;
+        if (!reached(now, changes_at_ + beat.period - since_beat, deadline)) return false;
     }
     *this = Price(measured_);
     return true;

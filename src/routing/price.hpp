@@ -20,7 +20,7 @@ public:
     /// Gives the earliest time at which the measurement can be adopted.
     Time measure(Time now, const LinkQuality& measured);
     /// Adopts a change that has lasted. True if it did; if one is still waiting, `deadline` is brought forward.
-    bool settle(Time now, const Beat& beat, Time& deadline);
+    bool adopt(Time now, const Beat& beat, Time& deadline);
 
     /// As it is advertised.
     [[nodiscard]] const LinkQuality& quality() const { return advertised_; }
@@ -32,7 +32,7 @@ private:
     LinkQuality measured_;
     LinkQuality advertised_;
     Time differs_since_ = never;
-    Time settles_at_ = never;
+    Time changes_at_ = never;
 };
 
 }  // namespace shoal::routing

@@ -51,8 +51,8 @@ void RelayPolicy::set_bridging(Time now, bool bridging) {
 
 bool RelayPolicy::is_dead_end(const Neighbour& neighbour) const {
     if (neighbour.use.kind == LinkUse::Kind::leaf) return true;
-    // A neighbour that sends only its offer sends no records, so the one that is held of it may be out of date.
-    return !neighbour.offered.root && scope_.lists_only_this_member(neighbour.address);
+    // A neighbour that sends only a leaf update sends no records, so the one that is held of it may be out of date.
+    return !neighbour.leaf_update.root && scope_.lists_only_this_member(neighbour.address);
 }
 
 std::pair<bool, bool> RelayPolicy::faults(const Neighbour& neighbour) const {
@@ -77,7 +77,7 @@ bool RelayPolicy::has_other_way(const Neighbour& neighbour) const {
     if (scope_.contains(neighbour.address)) return true;
     const auto root = landmarks_.root();
     // Version 0.1.0 names no root, but advertises every landmark.
-    return root && (neighbour.offered.root == root || landmarks_.advertises(neighbour.slot, *root));
+    return root && (neighbour.leaf_update.root == root || landmarks_.advertises(neighbour.slot, *root));
 }
 
 bool RelayPolicy::clearly_better(const Neighbour& standby, const Neighbour& upstream) const {

@@ -43,9 +43,9 @@ void Router::link_up(Time now, Address neighbour, const LinkQuality& quality) {
 void Router::link_changed(Time now, Address neighbour, const LinkQuality& quality) {
     Neighbour* known = parts_->neighbours.find(neighbour);
     if (known == nullptr) return;
-    const Time settles = known->price.measure(now, quality);
-    known->review.advance(settles);
-    parts_->deadline = std::min(parts_->deadline, settles);
+    const Time changes = known->price.measure(now, quality);
+    known->review.advance(changes);
+    parts_->deadline = std::min(parts_->deadline, changes);
 }
 
 void Router::link_down(Time now, Address neighbour) {

@@ -15,13 +15,13 @@ public:
         heard_[neighbour] = port_.now();
         for (Reader in(message); !in.empty();) {
             const NodeId destination = in.u32();
-            Entry offer{.sequence = in.u32(), .cost = in.u32(), .via = neighbour};
-            offer.cost += std::max(quality.fixed_cost, 1U);
+            Entry advert{.sequence = in.u32(), .cost = in.u32(), .via = neighbour};
+            advert.cost += std::max(quality.fixed_cost, 1U);
             Entry& route = routes_[destination];
             if (destination == port_.node()) {
-                route.sequence = std::max(route.sequence, offer.sequence & ~1U);  // After a restart.
-            } else if (replaces(offer, route)) {
-                route = offer;
+                route.sequence = std::max(route.sequence, advert.sequence & ~1U);  // After a restart.
+            } else if (replaces(advert, route)) {
+                route = advert;
             }
         }
     }
@@ -60,11 +60,11 @@ private:
         [[nodiscard]] bool live() const { return sequence != 0 && sequence % 2 == 0; }
     };
 
-    static bool replaces(const Entry& offer, const Entry& route) {
-        if (offer.sequence <= route.sequence) return offer.sequence == route.sequence && offer.cost < route.cost;
-        if (!route.live() || offer.via == route.via) return true;
-        // The settling time: the better path has one more period in which to bring the same number.
-        return offer.live() && (offer.cost <= route.cost || offer.sequence > route.sequence + 2);
+    static bool replaces(const Entry& advert, const Entry& route) {
+        if (advert.sequence <= route.sequence) return advert.sequence == route.sequence && advert.cost < route.cost;
+        if (!route.live() || advert.via == route.via) return true;
+        // DSDV's "settling time": the better path has one more period in which to bring the same number.
+        return advert.live() && (advert.cost <= route.cost || advert.sequence > route.sequence + 2);
     }
 
     Metronome metronome_;

@@ -163,7 +163,7 @@ bool Store::answer_nominations(trust::Roster& roster) const {
     const std::uint64_t before = roster.generation();
     for (const trust::RecordPointer& nomination : nominations) {
         if (nomination->keys == identity->public_keys())
-            std::ignore = roster.merge(trust::sign_offer(*identity, *nomination, key, roster.authority()));
+            std::ignore = roster.merge(trust::sign_candidacy(*identity, *nomination, key, roster.authority()));
     }
     return roster.generation() != before;
 }

@@ -6,7 +6,7 @@ namespace shoal::trust {
 
 Appointments::Effect Appointments::add(const RecordPointer& record) {
     if (record->kind == Kind::nomination) nominations_[{record->serial, record->version}].record = record;
-    if (record->kind == Kind::offer) nominations_[{record->serial, record->version}].offer = record;
+    if (record->kind == Kind::candidacy) nominations_[{record->serial, record->version}].candidacy = record;
     if (record->kind == Kind::reinstatement) reinstated_.emplace(record->removed, record->serial);
     if (record->kind == Kind::appointment) appointed_.emplace(Appointment{record->version}, record);
 
@@ -59,7 +59,7 @@ const Appointments::Nomination* Appointments::open_nomination(Serial serial) con
 std::vector<RecordPointer> Appointments::unanswered() const {
     std::vector<RecordPointer> waiting;
     for (const auto& [subject, nomination] : nominations_) {
-        if (nomination.record && !nomination.offer) waiting.push_back(nomination.record);
+        if (nomination.record && !nomination.candidacy) waiting.push_back(nomination.record);
     }
     return waiting;
 }

@@ -18,10 +18,10 @@ public:
     };
     struct Nomination {
         RecordPointer record;
-        RecordPointer offer;
+        RecordPointer candidacy;
     };
 
-    /// Takes any of the authority's records, and offers.
+    /// Takes any of the authority's records, and candidacies.
     Effect add(const RecordPointer& record);
 
     [[nodiscard]] const std::map<Appointment, RecordPointer>& all() const { return appointed_; }

@@ -136,10 +136,10 @@ Result<> Authority::issue(const Statement& statement) {
     return {};
 }
 
-Result<> Authority::issue_removal(Kind kind, Serial serial) {
-    Statement removal = draft(kind);
-    removal.serial = serial;
-    return issue(removal);
+Result<> Authority::issue_ending(Kind kind, Serial serial) {
+    Statement ending = draft(kind);
+    ending.serial = serial;
+    return issue(ending);
 }
 
 RecordPointer Authority::invitation_of(std::string_view name) const {
@@ -237,8 +237,8 @@ Result<Serial> Authority::issue_successor(std::string_view name, Statement newco
     newcomer.replaces = last_holders(roster_, newcomer);
     newcomer.policy = policy_in_force(roster_, newcomer.version);
     if (const auto issued = issue(newcomer); !issued) return fail(issued);
-    for (const Prefix& prefix : roster_.granted_to(place->serial)) {
-        if (const auto granted = issue_grant(newcomer.serial, prefix, true); !granted) return fail(granted);
+    for (const Prefix& prefix : roster_.assigned_to(place->serial)) {
+        if (const auto assigned = issue_assignment(newcomer.serial, prefix, true); !assigned) return fail(assigned);
     }
     return newcomer.serial;
 }
@@ -267,7 +267,7 @@ Result<> Authority::withdraw(std::string_view name) {
         // Its appointment has come before its certificate, and no admin's withdrawal would end it.
         if (const auto allowed = check_may_change({.name = *label, .serial = admission->serial}); !allowed)
             return allowed;
-        if (const auto issued = issue_removal(Kind::withdrawal, admission->serial); !issued) return issued;
+        if (const auto issued = issue_ending(Kind::withdrawal, admission->serial); !issued) return issued;
     }
     if (invited) return {};
     if (roster_.find(*label) != nullptr) return fail("{0} has already joined; run \"shoal revoke {0}\"", *label);
@@ -299,9 +299,9 @@ Result<> Authority::end_membership(const Member& member) {
     for (const Serial serial : serials) {
         for (const RecordPointer& admission : roster_.invited()) {
             if (admission->inviter != serial) continue;
-            if (const auto issued = issue_removal(Kind::withdrawal, admission->serial); !issued) return issued;
+            if (const auto issued = issue_ending(Kind::withdrawal, admission->serial); !issued) return issued;
         }
-        if (const auto issued = issue_removal(Kind::revocation, serial); !issued) return issued;
+        if (const auto issued = issue_ending(Kind::revocation, serial); !issued) return issued;
     }
     return {};
 }
@@ -376,8 +376,8 @@ Result<> Authority::rotate_gate() {
     Statement gate = draft(Kind::gate);
     gate.gate = {static_cast<std::uint8_t>(roster_.gate_keys().front().number + 1),
                  crypto::Secret<16>::generate(*random_)};
-    gate.removals = roster_.removals_before(gate.version);
-    gate.admin_removals = roster_.admin_removals_before(gate.version);
+    gate.endings = roster_.endings_before(gate.version);
+    gate.admin_revocations = roster_.admin_revocations_before(gate.version);
     return issue(gate);
 }
 

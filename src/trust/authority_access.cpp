@@ -9,7 +9,7 @@
 namespace shoal::trust {
 namespace {
 
-Result<> check_grantable(const Prefix& prefix, const AddressPlan& plan) {
+Result<> check_assignable(const Prefix& prefix, const AddressPlan& plan) {
     if (prefix != prefix.network()) {
         return fail("{} is an address inside a network; did you mean {}?", to_string(prefix),
                     to_string(prefix.network()));
@@ -25,37 +25,37 @@ Result<> check_grantable(const Prefix& prefix, const AddressPlan& plan) {
 
 }  // namespace
 
-Result<> Authority::issue_grant(Serial owner, const Prefix& prefix, bool granted) {
-    Statement grant = draft(Kind::subnet);
-    grant.serial = owner;
-    grant.prefix = prefix;
-    grant.granted = granted;
+Result<> Authority::issue_assignment(Serial owner, const Prefix& prefix, bool assigned) {
+    Statement assignment = draft(Kind::subnet);
+    assignment.serial = owner;
+    assignment.prefix = prefix;
+    assignment.assigned = assigned;
     for (const RecordPointer& other : roster_.log()) {
         if (other->kind != Kind::subnet || other->serial != owner || other->prefix != prefix || roster_.is_void(*other))
             continue;
-        if (const auto current = check_in_force(grant.version, other->version); !current) return current;
+        if (const auto current = check_in_force(assignment.version, other->version); !current) return current;
     }
-    return issue(grant);
+    return issue(assignment);
 }
 
 Result<> Authority::add_subnet(std::string_view name, const Prefix& prefix) {
     const auto member = roster_.named(name);
     if (!member) return fail(member);
-    if (const auto grantable = check_grantable(prefix, roster_.plan()); !grantable) return grantable;
+    if (const auto assignable = check_assignable(prefix, roster_.plan()); !assignable) return assignable;
     for (const Subnet& subnet : roster_.subnets()) {
         if (subnet.prefix == prefix && subnet.owner == (*member)->address) return {};
     }
-    return issue_grant((*member)->serial, prefix, true);
+    return issue_assignment((*member)->serial, prefix, true);
 }
 
 Result<> Authority::remove_subnet(std::string_view name, const Prefix& prefix) {
     const auto member = roster_.named(name);
     if (!member) return fail(member);
-    if (std::ranges::count(roster_.granted_to((*member)->serial), prefix) == 0) {
+    if (std::ranges::count(roster_.assigned_to((*member)->serial), prefix) == 0) {
         return fail("{} does not route {}; \"shoal subnet list\" shows who routes what", (*member)->name,
                     to_string(prefix));
     }
-    return issue_grant((*member)->serial, prefix, false);
+    return issue_assignment((*member)->serial, prefix, false);
 }
 
 Result<> Authority::set_policy(ByteView policy) {
@@ -66,7 +66,7 @@ Result<> Authority::set_policy(ByteView policy) {
             policy.size(), max_policy);
     }
     const PolicyState before = roster_.policy();
-    if (policy.empty() && before.kind == PolicyState::Kind::none && policy_is_settled(roster_)) return {};
+    if (policy.empty() && before.kind == PolicyState::Kind::none && policy_is_uniform(roster_)) return {};
     Statement statement = draft(Kind::policy);
     statement.policy = before.version;
     if (const auto current = check_in_force(statement.version, before.version); !current) return current;

@@ -43,10 +43,10 @@ std::uint64_t newest_whole_policy(const Roster& roster, Appointment admin) {
 std::vector<Statement> removal_parts(const Roster& all, const Roster& kept, Appointment admin, std::uint64_t version) {
     std::vector<Statement> parts = kept.restate(admin);
     std::set<Serial> to_withdraw = serials_made_by(all, admin);
-    std::set<Serial> settled;
+    std::set<Serial> revoked;
     for (Statement& part : parts) {
         if (part.kind != Kind::subnet) to_withdraw.erase(part.serial);
-        if (part.kind == Kind::revocation) settled.insert(part.serial);
+        if (part.kind == Kind::revocation) revoked.insert(part.serial);
         // A gate key counts the endings before it, so none is put there afterwards.
         if (part.kind == Kind::revocation || part.kind == Kind::withdrawal) part.version = version;
     }
@@ -56,7 +56,7 @@ std::vector<Statement> removal_parts(const Roster& all, const Roster& kept, Appo
     for (const RecordPointer& record : all.log()) {
         if (record->admin != admin || record->kind != Kind::revocation) continue;
         // A part that was counted twice would keep the removal from ever being complete.
-        if (!settled.insert(record->serial).second) continue;
+        if (!revoked.insert(record->serial).second) continue;
         parts.push_back({.kind = Kind::reinstatement, .version = version, .serial = record->serial, .removed = admin});
     }
     // Newcomers may have been told of a policy that is cut off, and wait for one at least as new.
@@ -127,8 +127,8 @@ Result<Member> Authority::appoint(std::string_view name) {
     if (!found) return fail(found);
     Member member = **found;
     if (roster_.is_admin(member.serial)) return member;
-    const Record* offer = roster_.offer(member.serial);
-    if (offer == nullptr || !is_nominated(roster_, member))
+    const Record* candidacy = roster_.candidacy(member.serial);
+    if (candidacy == nullptr || !is_nominated(roster_, member))
         return fail("{} has not sent its admin key yet", member.name);
     // Only the authority's own word counts about an admin.
     if (const Record* place = roster_.place(member.serial); place->by_admin() || place->kind != Kind::certificate) {
@@ -136,7 +136,7 @@ Result<Member> Authority::appoint(std::string_view name) {
     }
     Statement appointment = draft(Kind::appointment);
     appointment.serial = member.serial;
-    appointment.admin_key = offer->admin_key;
+    appointment.admin_key = candidacy->admin_key;
     if (const auto issued = issue(appointment); !issued) return fail(issued);
     return member;
 }

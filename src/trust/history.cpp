@@ -68,14 +68,15 @@ private:
         case Kind::withdrawal: return {"withdraw", "withdrew the invitation of " + member};
         case Kind::leave: return {"leave", "left"};
         case Kind::subnet:
-            if (record.granted) return {"subnet-add", fmt::format("let {} route {}", member, to_string(record.prefix))};
+            if (record.assigned)
+                return {"subnet-add", fmt::format("let {} route {}", member, to_string(record.prefix))};
             return {"subnet-remove", fmt::format("took {} from {}", to_string(record.prefix), member)};
         case Kind::policy:
             if (record.part.digest == split_policy({}).front().digest)
                 return {"access-clear", "cleared the access policy"};
             return {"access-apply", "applied an access policy"};
         case Kind::nomination: return {"admin-ask", fmt::format("asked {} for its admin key", member)};
-        case Kind::offer: return {"admin-key", "sent its admin key"};
+        case Kind::candidacy: return {"admin-key", "sent its admin key"};
         case Kind::appointment: return {"admin-add", fmt::format("made {} an admin", member)};
         case Kind::removal: return {"admin-remove", fmt::format("removed {} as an admin", member)};
         case Kind::reinstatement: return {"reinstate", "undid an admin's revocation of " + member};
@@ -134,7 +135,7 @@ std::vector<Change> history(const Roster& roster) {
     return changes;
 }
 
-bool policy_is_settled(const Roster& roster) {
+bool policy_is_uniform(const Roster& roster) {
     const PolicyState policy = roster.policy();
     const auto removed_since = [&](const Admin& admin) {
         return admin.removed && roster.removal_of(admin.appointment).front()->version > policy.version;

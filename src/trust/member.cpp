@@ -40,11 +40,11 @@ Bytes sign_leave(const Identity& identity, const Member& member, const crypto::V
     return sign_record({.kind = Kind::leave, .serial = member.serial}, identity.signing, mesh);
 }
 
-Bytes sign_offer(const Identity& identity, const Record& nomination, const crypto::VerifyKey& admin_key,
-                 const crypto::VerifyKey& mesh) {
-    const Statement offer{
-        .kind = Kind::offer, .version = nomination.version, .serial = nomination.serial, .admin_key = admin_key};
-    return sign_record(offer, identity.signing, mesh);
+Bytes sign_candidacy(const Identity& identity, const Record& nomination, const crypto::VerifyKey& admin_key,
+                     const crypto::VerifyKey& mesh) {
+    const Statement candidacy{
+        .kind = Kind::candidacy, .version = nomination.version, .serial = nomination.serial, .admin_key = admin_key};
+    return sign_record(candidacy, identity.signing, mesh);
 }
 
 }  // namespace shoal::trust

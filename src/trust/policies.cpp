@@ -58,7 +58,7 @@ std::optional<std::pair<RecordPointer, RecordPointer>> Policies::clash() const {
 PolicyState Policies::state() const {
     const std::uint64_t version = std::get<0>(newest());
     const bool newer = (!parts_.empty() && parts_.rbegin()->first > newest()) || heard_of_ > version;
-    // Whoever signed a policy after the removal has settled the matter, however great the void one's version.
+    // Whoever signed a policy after the removal has decided the matter, however great the void one's version.
     const auto was_in_force = [&](const auto& lost) { return lost.first > version && lost.second > version; };
     if (std::ranges::any_of(voided_, was_in_force)) return {PolicyState::Kind::missing, nullptr, version, newer};
     if (bytes_ && !bytes_->empty()) return {PolicyState::Kind::held, bytes_, version, newer, clash().has_value()};

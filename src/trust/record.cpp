@@ -22,7 +22,7 @@ enum class RecordField : std::uint8_t {
     gate = 8,
     subnet = 9,
     inviter = 10,
-    removals = 11,
+    endings = 11,
     replaces = 12,
     predecessor = 13,
     way_in = 14,
@@ -32,7 +32,7 @@ enum class RecordField : std::uint8_t {
     removed = 18,
     removal = 19,
     part_of = 20,
-    admin_removals = 21,
+    admin_revocations = 21,
 };
 constexpr unsigned last_record_field = 21;
 
@@ -51,8 +51,8 @@ constexpr unsigned field_set(Fields... fields) {
 
 /// These are left out when they are zero.
 constexpr unsigned optional_fields =
-    field_set(RecordField::inviter, RecordField::removals, RecordField::replaces, RecordField::predecessor,
-              RecordField::way_in, RecordField::policy, RecordField::part_of, RecordField::admin_removals);
+    field_set(RecordField::inviter, RecordField::endings, RecordField::replaces, RecordField::predecessor,
+              RecordField::way_in, RecordField::policy, RecordField::part_of, RecordField::admin_revocations);
 
 struct Layout {
     unsigned fields = 0;
@@ -64,7 +64,7 @@ constexpr Layout layout_of(Kind kind) {
     using enum RecordField;
     switch (kind) {
     case Kind::settings: return {field_set(version, settings)};
-    case Kind::gate: return {field_set(version, gate, removals, admin_removals)};
+    case Kind::gate: return {field_set(version, gate, endings, admin_revocations)};
     case Kind::certificate:
         return {field_set(version, serial, place, keys, replaces, predecessor, policy, part_of), 640};
     case Kind::admission:
@@ -77,7 +77,7 @@ constexpr Layout layout_of(Kind kind) {
     case Kind::subnet: return {field_set(version, serial, subnet, part_of)};
     case Kind::policy: return {field_set(version, part, policy, part_of), 800};
     case Kind::nomination: return {field_set(version, serial, keys), 256};
-    case Kind::offer:
+    case Kind::candidacy:
     case Kind::appointment: return {field_set(version, serial, admin_key), 256};
     case Kind::removal: return {field_set(version, serial, removed, removal), 256};
     case Kind::reinstatement: return {field_set(version, serial, removed, part_of), 256};
@@ -96,9 +96,9 @@ Writer write_record_field(RecordField field, const Statement& from) {
     case RecordField::consent: return out.bytes(from.consent);
     case RecordField::settings: return out.prefix(from.network).prefix(from.network6).u8(from.horizon);
     case RecordField::gate: return out.u8(from.gate.number).bytes(from.gate.key.bytes);
-    case RecordField::subnet: return out.prefix(from.prefix).u8(from.granted ? 1 : 0);
+    case RecordField::subnet: return out.prefix(from.prefix).u8(from.assigned ? 1 : 0);
     case RecordField::inviter: return from.inviter == Serial{} ? out : out.u64(std::to_underlying(from.inviter));
-    case RecordField::removals: return from.removals == 0 ? out : out.u32(from.removals);
+    case RecordField::endings: return from.endings == 0 ? out : out.u32(from.endings);
     case RecordField::replaces:
         if (from.replaces == Replaces{}) return out;
         return out.u64(from.replaces.name).u64(from.replaces.address).u64(from.replaces.group);
@@ -115,7 +115,7 @@ Writer write_record_field(RecordField field, const Statement& from) {
     case RecordField::removed: return out.u64(std::to_underlying(from.removed));
     case RecordField::removal: return out.u32(from.parts).u64(from.seen_policy);
     case RecordField::part_of: return from.part_of == 0 ? out : out.u64(from.part_of);
-    case RecordField::admin_removals: return from.admin_removals == 0 ? out : out.u32(from.admin_removals);
+    case RecordField::admin_revocations: return from.admin_revocations == 0 ? out : out.u32(from.admin_revocations);
     }
     return out;
 }
@@ -155,10 +155,10 @@ bool read_record_field(RecordField field, Reader in, Statement& to) {
         break;
     case RecordField::subnet:
         to.prefix = in.prefix().network();
-        to.granted = in.u8() != 0;
+        to.assigned = in.u8() != 0;
         break;
     case RecordField::inviter: to.inviter = Serial{in.u64()}; break;
-    case RecordField::removals: to.removals = in.u32(); break;
+    case RecordField::endings: to.endings = in.u32(); break;
     case RecordField::replaces: to.replaces = {in.u64(), in.u64(), in.u64()}; break;
     case RecordField::predecessor: to.predecessor = Serial{in.u64()}; break;
     case RecordField::way_in:
@@ -179,7 +179,7 @@ bool read_record_field(RecordField field, Reader in, Statement& to) {
         to.seen_policy = in.u64();
         break;
     case RecordField::part_of: to.part_of = in.u64(); break;
-    case RecordField::admin_removals: to.admin_removals = in.u32(); break;
+    case RecordField::admin_revocations: to.admin_revocations = in.u32(); break;
     }
     return in.ok() && in.empty();
 }
@@ -215,7 +215,7 @@ RecordId identify(const Record& record) {
     Writer meaning;
     meaning.u8(std::to_underlying(record.kind)).u64(std::to_underlying(record.serial));
     if (record.kind == Kind::acceptance) meaning.bytes(record.keys.signing.bytes).bytes(record.keys.dh.bytes);
-    if (record.kind == Kind::offer) meaning.u64(record.version);
+    if (record.kind == Kind::candidacy) meaning.u64(record.version);
     if (record.by_admin()) meaning.bytes(record.issuer);
     // One that has no effect must not share the id of one that has.
     const bool admin_revokes = record.by_admin() && record.kind == Kind::revocation && record.understood;

@@ -58,18 +58,18 @@ std::vector<Statement> Roster::restate(Appointment admin) const {
         if (auto ending = restate_ending(entry, admin)) statements.push_back(std::move(*ending));
     }
 
-    std::map<std::pair<Prefix, Serial>, const Record*> grants;
+    std::map<std::pair<Prefix, Serial>, const Record*> assignments;
     Policies policies;
     for (const RecordPointer& record : log()) {
         if (!record->understood || (record->by_admin() && record->admin != admin)) continue;
         if (record->kind == Kind::policy) policies.add(record);
         if (record->kind != Kind::subnet) continue;
-        const Record*& held = grants[{record->prefix, record->serial}];
+        const Record*& held = assignments[{record->prefix, record->serial}];
         if (held == nullptr || record->supersedes(*held)) held = record.get();
     }
-    for (const auto& [subject, grant] : grants) {
-        if (grant->admin == admin && state_->has_effect(*grant))
-            statements.push_back(static_cast<const Statement&>(*grant));
+    for (const auto& [subject, assignment] : assignments) {
+        if (assignment->admin == admin && state_->has_effect(*assignment))
+            statements.push_back(static_cast<const Statement&>(*assignment));
     }
     if (Appointment{load_be<std::uint64_t>(policies.signer().data())} == admin) {
         const PolicyState policy = policies.state();

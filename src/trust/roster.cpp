@@ -213,23 +213,23 @@ Roster Roster::without(const std::function<bool(const Record&)>& drop) const {
     return rest;
 }
 
-std::uint32_t Roster::removals_before(std::uint64_t version) const {
-    const auto earlier = [&](std::uint64_t removal) { return removal < version; };
-    return static_cast<std::uint32_t>(std::ranges::count_if(state_->removal_versions, earlier));
+std::uint32_t Roster::endings_before(std::uint64_t version) const {
+    const auto earlier = [&](std::uint64_t each) { return each < version; };
+    return static_cast<std::uint32_t>(std::ranges::count_if(state_->ending_versions, earlier));
 }
 
-std::uint32_t Roster::admin_removals_before(std::uint64_t version) const {
-    const auto earlier = [&](std::uint64_t removal) { return removal < version; };
-    return static_cast<std::uint32_t>(std::ranges::count_if(state_->admin_removal_versions, earlier));
+std::uint32_t Roster::admin_revocations_before(std::uint64_t version) const {
+    const auto earlier = [&](std::uint64_t each) { return each < version; };
+    return static_cast<std::uint32_t>(std::ranges::count_if(state_->admin_revocation_versions, earlier));
 }
 
 bool Roster::may_share(const Record& record) const {
     const auto& removed = state_->admins.removals();
     if (!removed.empty() && !state_->records.contains(record.id)) return false;
-    if (record.removals > 0 && removals_before(record.version) < record.removals) return false;
+    if (record.endings > 0 && endings_before(record.version) < record.endings) return false;
     // A later removal of an admin has voided some of the revocations that were counted.
     const auto is_later = [&](const auto& item) { return item.second->version > record.version; };
-    return record.admin_removals == 0 || admin_removals_before(record.version) >= record.admin_removals ||
+    return record.admin_revocations == 0 || admin_revocations_before(record.version) >= record.admin_revocations ||
            std::ranges::any_of(removed, is_later);
 }
 

@@ -55,9 +55,9 @@ const Record* Roster::nomination(Serial serial) const {
     return open != nullptr ? open->record.get() : nullptr;
 }
 
-const Record* Roster::offer(Serial serial) const {
+const Record* Roster::candidacy(Serial serial) const {
     const Appointments::Nomination* open = state_->admins.open_nomination(serial);
-    return open != nullptr ? open->offer.get() : nullptr;
+    return open != nullptr ? open->candidacy.get() : nullptr;
 }
 
 std::vector<RecordPointer> Roster::unanswered_nominations() const {

@@ -104,10 +104,11 @@ std::vector<RecordPointer> Roster::dialled_admissions() const {
 }
 
 std::vector<Subnet> Roster::subnets() const {
-    const auto grants = state_->live_grants();
+    const auto assignments = state_->live_assignments();
     std::vector<Subnet> in_force;
-    in_force.reserve(grants.size());
-    for (const Record* grant : grants) in_force.push_back({grant->prefix, find(grant->serial)->address});
+    in_force.reserve(assignments.size());
+    for (const Record* assignment : assignments)
+        in_force.push_back({assignment->prefix, find(assignment->serial)->address});
     return in_force;
 }
 
@@ -174,10 +175,11 @@ Serial Roster::successor(Serial serial) const {
     return serial;
 }
 
-std::vector<Prefix> Roster::granted_to(Serial serial) const {
+std::vector<Prefix> Roster::assigned_to(Serial serial) const {
     std::vector<Prefix> prefixes;
-    for (const auto& [subject, grant] : state_->grants) {
-        if (grant->serial == serial && grant->granted && state_->has_effect(*grant)) prefixes.push_back(grant->prefix);
+    for (const auto& [subject, assignment] : state_->assignments) {
+        if (assignment->serial == serial && assignment->assigned && state_->has_effect(*assignment))
+            prefixes.push_back(assignment->prefix);
     }
     return prefixes;
 }

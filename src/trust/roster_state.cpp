@@ -56,7 +56,7 @@ void Roster::State::apply(const RecordPointer& record) {
     case Kind::gate: add_gate(record); break;
     case Kind::policy: policies.add(record); break;
     case Kind::subnet: {
-        RecordPointer& held = grants[{record->prefix, record->serial}];
+        RecordPointer& held = assignments[{record->prefix, record->serial}];
         if (!held || record->supersedes(*held)) held = record;
         break;
     }
@@ -75,11 +75,12 @@ void Roster::State::apply(const RecordPointer& record) {
     case Kind::revocation:
     case Kind::withdrawal:
         directory.add(record);
-        if (!record->by_admin()) removal_versions.push_back(record->version);
-        if (record->by_admin() && record->kind == Kind::revocation) admin_removal_versions.push_back(record->version);
+        if (!record->by_admin()) ending_versions.push_back(record->version);
+        if (record->by_admin() && record->kind == Kind::revocation)
+            admin_revocation_versions.push_back(record->version);
         break;
     case Kind::nomination:
-    case Kind::offer:
+    case Kind::candidacy:
     case Kind::appointment:
     case Kind::removal:
     case Kind::reinstatement: break;
@@ -131,7 +132,7 @@ void Roster::State::add_gate(const RecordPointer& record) {
 
 RecordPointer Roster::State::issuer_record(const Record& record) const {
     if (record.by_admin()) return admins.find(record.admin);
-    if (record.kind == Kind::offer) {
+    if (record.kind == Kind::candidacy) {
         const Appointments::Nomination* nomination = admins.nomination(record.serial, record.version);
         return nomination != nullptr ? nomination->record : nullptr;
     }
@@ -153,18 +154,22 @@ bool Roster::State::verify(const Record& record, const crypto::VerifyKey& signer
     return record.keys.signing.verify(consent_message(issuer_record(record)->ticket, record.keys), record.consent);
 }
 
-bool Roster::State::has_effect(const Record& grant) const {
-    return !grant.by_admin() || (!plan.network.contains(grant.prefix) && !plan.network6.contains(grant.prefix));
+bool Roster::State::has_effect(const Record& assignment) const {
+    return !assignment.by_admin() ||
+           (!plan.network.contains(assignment.prefix) && !plan.network6.contains(assignment.prefix));
 }
 
-std::vector<const Record*> Roster::State::live_grants() const {
+std::vector<const Record*> Roster::State::live_assignments() const {
     std::vector<const Record*> live;
-    for (const auto& [subject, grant] : grants) {
-        const Directory::Entry* owner = directory.entry(grant->serial);
-        if (!has_effect(*grant)) continue;
-        if (grant->granted && owner != nullptr && owner->standing == Standing::member) live.push_back(grant.get());
+    for (const auto& [subject, assignment] : assignments) {
+        const Directory::Entry* owner = directory.entry(assignment->serial);
+        if (!has_effect(*assignment)) continue;
+        if (assignment->assigned && owner != nullptr && owner->standing == Standing::member)
+            live.push_back(assignment.get());
     }
-    std::ranges::sort(live, {}, [](const Record* grant) { return std::tie(grant->prefix, grant->version, grant->id); });
+    std::ranges::sort(live, {}, [](const Record* assignment) {
+        return std::tie(assignment->prefix, assignment->version, assignment->id);
+    });
     return live;
 }
 

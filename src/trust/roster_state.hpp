@@ -17,14 +17,14 @@ struct RosterView {
     AddressPlan plan;
     std::vector<RecordPointer> gates;  ///< The newest first.
     std::vector<GateKey> gate_keys;
-    std::map<std::pair<Prefix, Serial>, RecordPointer> grants;
+    std::map<std::pair<Prefix, Serial>, RecordPointer> assignments;
     Directory directory;
     Policies policies;
     std::size_t not_understood = 0;
     /// One-time keys with a second acceptance. That has no effect, but is passed on so that every member warns of it.
     std::set<std::pair<Serial, Issuer>> used_twice;
-    std::vector<std::uint64_t> removal_versions;
-    std::vector<std::uint64_t> admin_removal_versions;
+    std::vector<std::uint64_t> ending_versions;
+    std::vector<std::uint64_t> admin_revocation_versions;
     std::set<std::pair<Appointment, Serial>> void_revocations;
 };
 
@@ -43,11 +43,11 @@ struct Roster::State : RosterView {
     /// The key that must have signed a record, or nothing if the record that would give it is missing.
     [[nodiscard]] const crypto::VerifyKey* signer_of(const Record& record) const;
     [[nodiscard]] bool verify(const Record& record, const crypto::VerifyKey& signer) const;
-    /// False for an admin's grant inside the mesh's own network. No command signs one, and it would take a member's
-    /// address.
-    [[nodiscard]] bool has_effect(const Record& grant) const;
-    /// The grants of members in good standing, by prefix and then oldest first.
-    [[nodiscard]] std::vector<const Record*> live_grants() const;
+    /// False for an admin's assignment inside the mesh's own network. No command signs one, and it would take a
+    /// member's address.
+    [[nodiscard]] bool has_effect(const Record& assignment) const;
+    /// The assignments of members in good standing, by prefix and then oldest first.
+    [[nodiscard]] std::vector<const Record*> live_assignments() const;
     [[nodiscard]] std::vector<std::string> admin_warnings(const Roster& roster) const;
 
 private:

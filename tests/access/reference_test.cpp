@@ -28,19 +28,19 @@ struct Reference {
     [[nodiscard]] bool selects(const Selector& selector, const Ip& ip, std::optional<Address> sender) const {
         const auto address = roster.plan().address(ip);
         const trust::Member* member = address ? roster.find(*address) : nullptr;
-        bool granted = false;
+        bool assigned = false;
         for (const trust::Subnet& subnet : roster.subnets())
-            granted |= subnet.prefix.length != 0 && subnet.prefix.contains(ip) && (!sender || sender == subnet.owner);
+            assigned |= subnet.prefix.length != 0 && subnet.prefix.contains(ip) && (!sender || sender == subnet.owner);
         const auto holds = [&](const Prefix& prefix) { return prefix.contains(ip); };
         switch (selector.kind) {
         case Selector::Kind::anyone: return member != nullptr || !sender;
         case Selector::Kind::member: return member != nullptr && member->serial == selector.serial;
         case Selector::Kind::group: return member != nullptr && member->group == selector.name;
         case Selector::Kind::internet:
-            return !address && !granted && !ip.is_private() && std::ranges::none_of(lans, holds);
+            return !address && !assigned && !ip.is_private() && std::ranges::none_of(lans, holds);
         case Selector::Kind::prefix:
             if (!holds(selector.prefix)) return false;
-            if (!address) return !sender || granted;
+            if (!address) return !sender || assigned;
             return roster.plan().network.contains(selector.prefix) || roster.plan().network6.contains(selector.prefix);
         case Selector::Kind::set: break;
         }

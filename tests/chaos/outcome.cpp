@@ -31,7 +31,7 @@ Outcome::Outcome(Scene& scene, const trust::Roster& all_records) : scene_(scene)
 void Outcome::expect_rosters_to_agree(const std::vector<Machine*>& members) const {
     for (const Machine* machine : members) {
         const auto lacks = [&](const trust::RecordPointer& record) {
-            if (machine->released && (record->by_admin() || record->kind == trust::Kind::offer)) return false;
+            if (machine->released && (record->by_admin() || record->kind == trust::Kind::candidacy)) return false;
             return !all_.is_void(*record) && !machine->roster.records().contains(record->id);
         };
         EXPECT_EQ(std::ranges::count_if(all_.log(), lacks), 0) << machine->name << " lacks records";

@@ -36,7 +36,7 @@ void Scene::add_machine(std::size_t groups) {
 }
 
 /// The wires join all members. Where there are admins, they do so through no released member, as that drops
-/// admins' records and their offers.
+/// admins' records and their candidacies.
 void Scene::add_wires(Machine& machine) {
     const std::size_t choices = mix.self_organising ? std::min<std::size_t>(machine.order, 2) : machine.order;
     const auto earlier = [&]() -> const Machine& { return world.machines[random.below(choices)]; };

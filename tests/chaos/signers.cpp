@@ -120,7 +120,7 @@ void Signers::set_policy(trust::Authority& signer) {
     scene_.tell(fmt::format("  {} policy, version {}", clear ? "no" : "a", signer.roster().policy().version));
 }
 
-/// The nomination and the offer are carried by hand.
+/// The nomination and the candidacy are carried by hand.
 void Signers::appoint(const Machine& machine) {
     if (machine.released) return;
     sign(nullptr, [&](trust::Authority& authority) {
@@ -129,7 +129,7 @@ void Signers::appoint(const Machine& machine) {
         const trust::Serial serial = must(authority.nominate(machine.name));
         const crypto::VerifyKey key = crypto::SigningKey(admin_key_of(machine)).public_key();
         must(authority.roster().merge(
-            sign_offer(machine.identity, *authority.roster().nomination(serial), key, all_.authority())));
+            sign_candidacy(machine.identity, *authority.roster().nomination(serial), key, all_.authority())));
         if (authority.appoint(machine.name)) scene_.tell(fmt::format("  {} is an admin", machine.name));
     });
 }

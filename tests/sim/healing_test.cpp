@@ -212,7 +212,7 @@ TEST(Fisheye, FartherMembersHearLaterAndOfALostLinkSooner) {
 }
 
 TEST(Fisheye, TheDraftProfileKeepsEachScopesPeriodAndTimesOutSilence) {
-    const auto settled_bytes = [](std::vector<routing::Scope> scopes) {
+    const auto steady_bytes = [](std::vector<routing::Scope> scopes) {
         routing::Settings settings = routing::Settings::draft(0);
         settings.scopes = std::move(scopes);
         Network network(grid(7, 1), shoal_routing(settings), {}, 1);
@@ -225,9 +225,9 @@ TEST(Fisheye, TheDraftProfileKeepsEachScopesPeriodAndTimesOutSilence) {
             12.5, 2.6);
         return bytes;
     };
-    const std::uint64_t one_scope = settled_bytes({{.period = 5s}});
-    const std::uint64_t two_scopes = settled_bytes({{2, 5s}, {.period = 15s}});
-    const std::uint64_t three_scopes = settled_bytes({{2, 5s}, {4, 15s}, {.period = 45s}});
+    const std::uint64_t one_scope = steady_bytes({{.period = 5s}});
+    const std::uint64_t two_scopes = steady_bytes({{2, 5s}, {.period = 15s}});
+    const std::uint64_t three_scopes = steady_bytes({{2, 5s}, {4, 15s}, {.period = 45s}});
     EXPECT_LT(two_scopes, one_scope * 6 / 10);
     EXPECT_LT(three_scopes, two_scopes * 9 / 10);
 }

@@ -1,4 +1,4 @@
-// Routers on random graphs, through random misfortunes, judged by the oracle once they have settled.
+// Routers on random graphs, through random misfortunes, judged by the oracle once they have converged.
 #include "sim/mesh_fixture.hpp"
 
 namespace shoal::sim::test {
@@ -7,7 +7,7 @@ namespace {
 enum class Layout : std::uint8_t { clustered, scattered, single, singletons };
 
 /// Outlasts the longest damping, the keepalive that finds an idle link dead, and an election with its challenges.
-constexpr Duration settling = 150s;
+constexpr Duration convergence = 150s;
 
 class RandomMesh {
 public:
@@ -131,7 +131,7 @@ public:
 
 constexpr Conditions bad_links{.loss = 0.2, .jitter = 100ms};
 
-TEST(RandomMeshes, SettleOnTheCheapestRoutesAndFallSilent) {
+TEST(RandomMeshes, ConvergeOnTheCheapestRoutesAndFallSilent) {
     for_seeds(300, [](std::uint64_t seed) {
         RandomMesh mesh(seed, {}, {});
         mesh.network.run_for(30s);
@@ -140,10 +140,10 @@ TEST(RandomMeshes, SettleOnTheCheapestRoutesAndFallSilent) {
     });
 }
 
-TEST(RandomMeshes, SettleThroughLossAndReordering) {
+TEST(RandomMeshes, ConvergeThroughLossAndReordering) {
     for_seeds(200, [](std::uint64_t seed) {
         RandomMesh mesh(seed, {}, bad_links);
-        mesh.network.run_for(settling);
+        mesh.network.run_for(convergence);
         ASSERT_EQ(mesh.fault(), "");
     });
 }
@@ -153,7 +153,7 @@ TEST(RandomMeshes, RecoverFromChurnAndRestartsAndFallSilent) {
         RandomMesh mesh(seed, {}, seed / 4 % 2 == 0 ? Conditions{} : bad_links);
         for (int round = 0; round < 3; ++round) {
             for (NodeId events = 1 + mesh.below(25); events > 0; --events) mesh.disturb();
-            mesh.network.run_for(settling);
+            mesh.network.run_for(convergence);
             ASSERT_EQ(mesh.fault(), "") << "in round " << round;
         }
         mesh.network.run_for(10min);
@@ -191,10 +191,10 @@ TEST(RandomMeshes, ElectInEachPartOfAPartitionAndAgreeAgainAfterIt) {
         RandomMesh mesh(seed, {}, seed / 4 % 2 == 0 ? Conditions{} : bad_links);
         mesh.network.run_for(30s);
         const std::vector<Link> severed = mesh.partition();
-        mesh.network.run_for(mesh.below(2) == 0 ? settling : 10min);
+        mesh.network.run_for(mesh.below(2) == 0 ? convergence : 10min);
         ASSERT_EQ(mesh.fault(), "") << "while split";
         for (const Link& link : severed) mesh.network.connect(link);
-        mesh.network.run_for(settling);
+        mesh.network.run_for(convergence);
         ASSERT_EQ(mesh.fault(), "") << "after merging";
     });
 }
@@ -218,7 +218,7 @@ std::string fault_that_lasts(RandomMesh& mesh) {
     return mesh.fault();
 }
 
-TEST(RandomMeshes, SettleAndRecoverOnTheDraftsTimers) {
+TEST(RandomMeshes, ConvergeAndRecoverOnTheDraftsTimers) {
     for_seeds(40, [](std::uint64_t seed) {
         RandomMesh mesh(seed, routing::Settings::draft(0), {}, 20);
         mesh.network.run_for(10min);

@@ -34,9 +34,9 @@ struct Deputy {
 private:
     trust::Authority appoint(Founder& founder, std::string_view name) const {
         const trust::Serial serial = must(founder.authority.nominate(name));
-        must(founder.authority.roster().merge(sign_offer(identity, *founder.roster().nomination(serial),
-                                                         crypto::SigningKey(seed).public_key(),
-                                                         founder.roster().authority())));
+        must(founder.authority.roster().merge(sign_candidacy(identity, *founder.roster().nomination(serial),
+                                                             crypto::SigningKey(seed).public_key(),
+                                                             founder.roster().authority())));
         must(founder.authority.appoint(name));
         return must(trust::Authority::resume_as_admin(seed, founder.roster(), founder.random));
     }

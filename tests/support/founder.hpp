@@ -14,7 +14,7 @@ T must(Result<T> result) {
     if constexpr (!std::is_void_v<T>) return std::move(*result);
 }
 
-/// Revoke, move and grant through `authority`. To tell a member, `absorb` or `merge` from `roster()`.
+/// Revoke, move and assign through `authority`. To tell a member, `absorb` or `merge` from `roster()`.
 struct Founder {
     explicit Founder(std::uint64_t seed = 1, std::string_view network = "10.77.0.0/16", std::uint8_t horizon = 3)
         : random(seed),

@@ -88,11 +88,11 @@ TEST_F(Admins, TheMemberKeyOfAnAdminSignsNothing) {
         revocation, crypto::SigningKey(bob.seed), bob.roster().authority(), carol.authority.appointment())));
 }
 
-TEST_F(Admins, OnlyTheNominatedMemberCanOfferAKey) {
+TEST_F(Admins, OnlyTheNominatedMemberCanNameAKey) {
     const Serial serial = must(founder.authority.nominate("alice"));
-    const Bytes offer = sign_offer(bob.identity, *founder.roster().nomination(serial), stranger.signing.public_key(),
-                                   founder.roster().authority());
-    EXPECT_FALSE(founder.authority.roster().merge(offer));
+    const Bytes candidacy = sign_candidacy(bob.identity, *founder.roster().nomination(serial),
+                                           stranger.signing.public_key(), founder.roster().authority());
+    EXPECT_FALSE(founder.authority.roster().merge(candidacy));
     EXPECT_FALSE(founder.authority.appoint("alice"));
 }
 
@@ -128,7 +128,7 @@ TEST_F(Admins, NoAdminsRecordEndsOrDisplacesAnAdmin) {
     bob.forge({.kind = Kind::subnet,
                .serial = bob.serial(),
                .prefix = Prefix::host(bob.roster().plan().ip(own.address)),
-               .granted = true});
+               .assigned = true});
 
     for (const bool removed : {false, true}) {
         sync();
@@ -335,17 +335,17 @@ TEST_F(Admins, OfTwoReplacementsTheOneThatJoinedStandsIn) {
     EXPECT_EQ(founder.roster().successor(old), replacement.serial);
 }
 
-TEST_F(Admins, AReplacementInheritsNoGrantThatHadNoEffect) {
+TEST_F(Admins, AReplacementInheritsNoAssignmentThatHadNoEffect) {
     bob.forge({.kind = Kind::subnet,
                .serial = founder.member("alice").serial,
                .prefix = Prefix::host(bob.roster().plan().ip(founder.member("carol").address)),
-               .granted = true});
+               .assigned = true});
     sync();
     must(founder.authority.admit_in_place_of("alice", stranger.public_keys()));
     EXPECT_TRUE(founder.roster().subnets().empty());
 }
 
-TEST_F(Admins, AnOfferCountsOnlyFromTheKeysThatTheMemberHasNow) {
+TEST_F(Admins, ACandidacyCountsOnlyFromTheKeysThatTheMemberHasNow) {
     const Invitation invitation = must(invite(founder.authority, "dave", "main", WallTime(1h), founder.random));
     sync();
     Statement taken = static_cast<const Statement&>(*bob.roster().place(invitation.serial));
@@ -355,8 +355,8 @@ TEST_F(Admins, AnOfferCountsOnlyFromTheKeysThatTheMemberHasNow) {
     bob.forge(taken);
     sync();
     must(founder.authority.nominate("dave"));
-    must(founder.authority.roster().merge(sign_offer(stranger, *founder.roster().nomination(invitation.serial),
-                                                     stranger.signing.public_key(), founder.roster().authority())));
+    must(founder.authority.roster().merge(sign_candidacy(stranger, *founder.roster().nomination(invitation.serial),
+                                                         stranger.signing.public_key(), founder.roster().authority())));
     must(founder.authority.remove_admin(bob.serial(), [](const Record&) { return false; }));
     const Identity dave = new_identity(founder.random);
     ASSERT_EQ(accept(founder.authority.roster(), invitation, alice, dave), Verdict::welcome);

@@ -67,14 +67,15 @@ TEST(Authority, ALargerNetworkHoldsLargerGroups) {
     EXPECT_EQ(to_string(founder.roster().plan().ip(founder.member("m340").address)), "10.76.3.84");
 }
 
-TEST(Authority, AddRemoveAddOfASubnetLeavesItGranted) {
+TEST(Authority, AddRemoveAddOfASubnetLeavesItAssigned) {
     Founder founder;
     founder.admit("alice");
     founder.admit("bob");
     const Prefix office = *Prefix::parse("192.168.1.0/24");
     must(founder.authority.add_subnet("bob", office));
     must(founder.authority.add_subnet("alice", office));
-    EXPECT_EQ(founder.roster().subnets().at(1).owner, founder.member("alice").address) << "the standby comes second";
+    EXPECT_EQ(founder.roster().subnets().at(1).owner, founder.member("alice").address)
+        << "the later router comes second";
     EXPECT_TRUE(founder.roster().warnings().empty());
     must(founder.authority.remove_subnet("alice", office));
     must(founder.authority.remove_subnet("bob", office));

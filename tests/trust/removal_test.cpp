@@ -103,7 +103,7 @@ TEST_F(Removal, KeepingUntilAnEntryUndoesATheft) {
     join("mallory");
     must(bob.authority.set_policy(as_bytes("thief's")));
     for (const std::string_view name : {"alice", "eve", "dave"}) must(bob.authority.revoke(name));
-    bob.forge({.kind = Kind::subnet, .version = UINT64_MAX, .serial = serial, .prefix = office, .granted = true});
+    bob.forge({.kind = Kind::subnet, .version = UINT64_MAX, .serial = serial, .prefix = office, .assigned = true});
     catch_up();
     ASSERT_EQ(founder.roster().member_count(), 2U);
     EXPECT_TRUE(founder.roster().awaits_removal(dave.signing.public_key()));
@@ -150,7 +150,7 @@ TEST_F(Removal, ItTakesEffectOnlyOnceAllItsRecordsAreHeld) {
     }
 }
 
-TEST_F(Removal, ARevocationThatAStaleAuthorityUndidIsListedUntilItIsSettled) {
+TEST_F(Removal, ARevocationThatAStaleAuthorityUndidIsListedUntilItIsDealtWith) {
     must(bob.authority.revoke("eve"));
     must(bob.authority.revoke("alice"));
     remove();

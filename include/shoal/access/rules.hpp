@@ -34,7 +34,7 @@ public:
     /// leave by, as far as they are known. It allocates nothing.
     [[nodiscard]] std::optional<std::size_t> match(const Connection& connection,
                                                    std::span<const Prefix> exit_networks = {}) const;
-    /// Whether the address is public, and lies outside the overlay, all granted subnets and the exit's own networks.
+    /// Whether the address is public, and lies outside the overlay, all assigned subnets and the exit's own networks.
     [[nodiscard]] bool is_internet(const Ip& ip, std::span<const Prefix> exit_networks) const;
 
 private:
@@ -55,7 +55,7 @@ private:
     bool mark_member(const Ip& ip, Place place, RuleBits& bits) const;
 
     const trust::Roster& roster_;
-    std::vector<trust::Subnet> subnets_;  ///< The grants, but for those of exits.
+    std::vector<trust::Subnet> subnets_;  ///< The assignments, but for those of exits.
     std::vector<std::vector<PortRange>> ports_;
     std::vector<Uses> sets_;
     Entry anyone_;

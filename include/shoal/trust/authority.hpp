@@ -70,7 +70,7 @@ public:
 
     /// Asks the member for its key as an admin, unless it has been asked already.
     Result<Serial> nominate(std::string_view name);
-    /// Needs the member's offer.
+    /// Needs the member's candidacy.
     Result<Member> appoint(std::string_view name);
     /// Voids all of an admin's records, and signs anew what those that it keeps have brought about. One with an
     /// implausible version is never kept. For an admin that is removed already, this accepts the revocations that the
@@ -103,8 +103,8 @@ private:
     [[nodiscard]] Result<> check_in_force(std::uint64_t signed_version, std::uint64_t in_force) const;
     Result<> issue_admin_removal(const Admin& admin, const Keep& keep);
     Result<> issue(const Statement& statement);
-    Result<> issue_removal(Kind kind, Serial serial);
-    Result<> issue_grant(Serial owner, const Prefix& prefix, bool granted);
+    Result<> issue_ending(Kind kind, Serial serial);
+    Result<> issue_assignment(Serial owner, const Prefix& prefix, bool assigned);
     [[nodiscard]] Result<Member> member_to_revoke(std::string_view name) const;
     [[nodiscard]] RecordPointer invitation_of(std::string_view name) const;
 

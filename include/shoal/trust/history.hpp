@@ -31,6 +31,6 @@ std::vector<Change> history(const Roster& roster);
 
 /// Whether signing the policy in force again would change nothing on any member. Since an admin's removal, some may
 /// be waiting for that, as they held a policy of the admin's which never reached this roster.
-bool policy_is_settled(const Roster& roster);
+bool policy_is_uniform(const Roster& roster);
 
 }  // namespace shoal::trust

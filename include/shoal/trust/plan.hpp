@@ -44,7 +44,7 @@ inline std::optional<Address> AddressPlan::address(const Ip& ip) const {
     }
     if (std::memcmp(ip.bytes.data(), network6.ip.bytes.data(), site_bytes) != 0) return std::nullopt;
     const auto host = load_be<std::uint64_t>(&ip.bytes[8]);
-    // It is inside the network, so no subnet grant covers it, but it is nobody's.
+    // It is inside the network, so no subnet assignment covers it, but it is nobody's.
     if (host > UINT16_MAX) return Address{};
     return Address{Group{load_be<std::uint16_t>(&ip.bytes[site_bytes])}, static_cast<std::uint16_t>(host)};
 }

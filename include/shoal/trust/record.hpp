@@ -45,7 +45,7 @@ enum class Kind : std::uint8_t {
     subnet = 9,
     policy = 10,      ///< One part of the access policy.
     nomination = 11,  ///< Asks a member for the key with which it would sign as an admin.
-    offer = 12,       ///< That key, signed by the member.
+    candidacy = 12,   ///< That key, signed by the member.
     appointment = 13,
     removal = 14,        ///< Of an admin. It counts the records that sign anew what is to stand.
     reinstatement = 15,  ///< The authority knows that a removal has undone this member's revocation.
@@ -99,17 +99,17 @@ struct Statement {
     Prefix network6;
     std::uint8_t horizon = 0;
     GateKey gate;
-    std::uint32_t removals = 0;  ///< The revocations and withdrawals that came before this gate key.
+    std::uint32_t endings = 0;  ///< The revocations and withdrawals that came before this gate key.
     Prefix prefix;
-    bool granted = false;
+    bool assigned = false;
     PolicyPart part;
     std::uint64_t policy = 0;  ///< In a newcomer's place, or in a policy: the version of the policy then in force.
     crypto::VerifyKey admin_key;
-    Appointment removed{};             ///< The admin that a removal or a reinstatement is about.
-    std::uint32_t parts = 0;           ///< How many records are part of this removal.
-    std::uint64_t seen_policy = 0;     ///< The newest policy of the removed admin that the authority knew of.
-    std::uint64_t part_of = 0;         ///< The version of the removal that this record belongs to.
-    std::uint32_t admin_removals = 0;  ///< The admins' revocations that came before this gate key.
+    Appointment removed{};                ///< The admin that a removal or a reinstatement is about.
+    std::uint32_t parts = 0;              ///< How many records are part of this removal.
+    std::uint64_t seen_policy = 0;        ///< The newest policy of the removed admin that the authority knew of.
+    std::uint64_t part_of = 0;            ///< The version of the removal that this record belongs to.
+    std::uint32_t admin_revocations = 0;  ///< The admins' revocations that came before this gate key.
 };
 
 /// The first bytes of the key that signed a record, or an admin's appointment.
@@ -145,7 +145,7 @@ using RecordPointer = std::shared_ptr<const Record>;
 
 /// All other kinds are the authority's or an admin's.
 constexpr bool is_signed_by_member(Kind kind) {
-    return kind == Kind::acceptance || kind == Kind::leave || kind == Kind::offer;
+    return kind == Kind::acceptance || kind == Kind::leave || kind == Kind::candidacy;
 }
 
 Issuer issuer_of(const crypto::VerifyKey& key);

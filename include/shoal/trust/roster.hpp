@@ -136,7 +136,7 @@ public:
     [[nodiscard]] std::vector<RecordPointer> invited() const;
     /// The admissions that name a way in, the oldest first, whatever has become of them.
     [[nodiscard]] std::vector<RecordPointer> dialled_admissions() const;
-    /// The grants in force, by prefix. Of several for one prefix, the oldest comes first.
+    /// The assignments in force, by prefix. Of several for one prefix, the oldest comes first.
     [[nodiscard]] std::vector<Subnet> subnets() const;
     /// Clashing records, in words.
     [[nodiscard]] std::vector<std::string> warnings() const;
@@ -153,8 +153,8 @@ public:
     [[nodiscard]] const Record* last_place_named(std::string_view name) const;
     /// The serial that has replaced this one, however many times over, or else this one.
     [[nodiscard]] Serial successor(Serial serial) const;
-    /// The prefixes granted to a serial, also while they are not in force.
-    [[nodiscard]] std::vector<Prefix> granted_to(Serial serial) const;
+    /// The prefixes assigned to a serial, also while they are not in force.
+    [[nodiscard]] std::vector<Prefix> assigned_to(Serial serial) const;
     /// The open invitations that belong to the same token as this serial's, itself included.
     [[nodiscard]] std::vector<RecordPointer> open_uses(Serial serial) const;
     /// Takes constant time.
@@ -178,7 +178,7 @@ public:
     /// The newest nomination of this serial that has not led to an appointment, or null.
     [[nodiscard]] const Record* nomination(Serial serial) const;
     /// The member's answer to that, or null.
-    [[nodiscard]] const Record* offer(Serial serial) const;
+    [[nodiscard]] const Record* candidacy(Serial serial) const;
     /// Those that have no answer yet.
     [[nodiscard]] std::vector<RecordPointer> unanswered_nominations() const;
     /// Whether a removed admin signed it.
@@ -218,9 +218,9 @@ public:
     /// The exclusive or of all ids.
     [[nodiscard]] std::uint64_t digest() const;
     /// The authority's revocations and withdrawals that are older than this version.
-    [[nodiscard]] std::uint32_t removals_before(std::uint64_t version) const;
+    [[nodiscard]] std::uint32_t endings_before(std::uint64_t version) const;
     /// The same for the admins' revocations.
-    [[nodiscard]] std::uint32_t admin_removals_before(std::uint64_t version) const;
+    [[nodiscard]] std::uint32_t admin_revocations_before(std::uint64_t version) const;
     /// False for a gate key while a revocation before it is missing, since the neighbour may be the one revoked.
     /// False too for a record of the log that is no longer passed on.
     [[nodiscard]] bool may_share(const Record& record) const;
@@ -244,7 +244,7 @@ private:
 /// The record by which a member ends its own membership.
 Bytes sign_leave(const Identity& identity, const Member& member, const crypto::VerifyKey& mesh);
 /// The record by which a member answers its nomination.
-Bytes sign_offer(const Identity& identity, const Record& nomination, const crypto::VerifyKey& admin_key,
-                 const crypto::VerifyKey& mesh);
+Bytes sign_candidacy(const Identity& identity, const Record& nomination, const crypto::VerifyKey& admin_key,
+                     const crypto::VerifyKey& mesh);
 
 }  // namespace shoal::trust

@@ -131,7 +131,7 @@ Result<> run_access_apply(const PolicyOptions& options) {
 
     const Bytes bytes = encode(*policy);
     const trust::PolicyState state = signer->roster.policy();
-    if (state.bytes && *state.bytes == bytes && trust::policy_is_settled(signer->roster)) {
+    if (state.bytes && *state.bytes == bytes && trust::policy_is_uniform(signer->roster)) {
         note("This policy is in force already, so nothing is changed.");
         return {};
     }
@@ -147,7 +147,7 @@ Result<> run_access_clear(const PolicyOptions& options) {
     const auto signer = look_as_signer(options.paths);
     if (!signer) return fail(signer);
     const trust::PolicyState state = signer->roster.policy();
-    if (state.kind == trust::PolicyState::Kind::none && trust::policy_is_settled(signer->roster)) {
+    if (state.kind == trust::PolicyState::Kind::none && trust::policy_is_uniform(signer->roster)) {
         note("The mesh has no policy, so nothing is changed.");
         return {};
     }

@@ -40,7 +40,7 @@ Result<Ip> internet_address(bool v4, const access::Rules& rules, std::span<const
     return fail("give an address in place of \"internet\"");
 }
 
-/// The member that has this address, or the longest grant for it. An exit does not count.
+/// The member that has this address, or the longest assignment for it. An exit does not count.
 std::optional<Address> member_for(const Ip& ip, const trust::Roster& roster) {
     if (const auto address = roster.plan().address(ip))
         return roster.find(*address) != nullptr ? address : std::nullopt;

@@ -34,7 +34,7 @@ struct AdminRemoveOptions : GlobalOptions {
 };
 
 /// For a nomination to cross the mesh, to be answered at the member's next write, and for the answer to come back.
-constexpr Duration offer_patience = 10s;
+constexpr Duration candidacy_patience = 10s;
 
 /// Enough of a key to compare by eye.
 std::string fingerprint(std::string_view hex) {
@@ -56,14 +56,14 @@ Result<> nominate(const AdminAddOptions& options) {
     return serial ? authority_store->commit() : fail(serial);
 }
 
-Result<> await_offer(const FilePaths& paths, const trust::Member& member) {
-    for (const Time deadline = os::now() + offer_patience;; std::this_thread::sleep_for(100ms)) {
+Result<> await_candidacy(const FilePaths& paths, const trust::Member& member) {
+    for (const Time deadline = os::now() + candidacy_patience;; std::this_thread::sleep_for(100ms)) {
         auto roster = load_any_roster(paths);
         if (!roster) return fail(roster);
         const bool running = daemon_is_running(paths);
         // This answers the nomination if it is this machine's own.
         if (!running && os::exists(paths.membership())) std::ignore = store::Store(paths).sync(*roster);
-        if (roster->offer(member.serial) != nullptr) return {};
+        if (roster->candidacy(member.serial) != nullptr) return {};
         if (!running || os::now() >= deadline) break;
     }
     return fail(
@@ -135,7 +135,7 @@ Result<> run_admin_add(const AdminAddOptions& options) {
         "{} will be able to admit and revoke members, and to give anyone any access. Make it an admin?", member.name);
     if (!options.yes && on_a_terminal() && !confirm(question)) return fail("nothing is changed");
     if (const auto nominated = nominate(options); !nominated) return nominated;
-    if (const auto offered = await_offer(paths, member); !offered) return offered;
+    if (const auto answered = await_candidacy(paths, member); !answered) return answered;
 
     return change_membership(paths, [&](trust::Authority& authority) -> Result<std::string> {
         const trust::Member* now = authority.roster().find(member.name);

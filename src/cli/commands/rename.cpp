@@ -21,7 +21,7 @@ Result<> run_rename(const RenameOptions& options) {
         if (former == member->name) return fmt::format("{} has that name already.", former);
         std::string report = fmt::format("{} is now {}, and is still {}.", former, member->name,
                                          to_string(authority.roster().plan().ip(member->address)));
-        if (std::ranges::count(authority.roster().granted_to(member->serial), 0, &Prefix::length) != 0) {
+        if (std::ranges::count(authority.roster().assigned_to(member->serial), 0, &Prefix::length) != 0) {
             report +=
                 " Members that use it as their exit go on doing so, but one that runs Shoal 0.1.0 needs the new name "
                 "in its shoal.toml.";

@@ -27,8 +27,8 @@ Result<> run_subnet_add(const SubnetOptions& options) {
         const auto added = prefix ? authority.add_subnet(options.name, *prefix) : fail(prefix);
         if (!added) return fail(added);
         const std::string name = to_lower(options.name);
-        const auto granted = authority.roster().subnets();
-        if (prefix->length != 0 && std::ranges::count(granted, *prefix, &trust::Subnet::prefix) > 1) {
+        const auto assigned = authority.roster().subnets();
+        if (prefix->length != 0 && std::ranges::count(assigned, *prefix, &trust::Subnet::prefix) > 1) {
             note(
                 "Several members route {} now, and each user stays with one that it can reach. Shoal 0.1.0 uses only "
                 "the first, and warns.",
