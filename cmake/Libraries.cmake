@@ -3,6 +3,7 @@
 find_package(PkgConfig REQUIRED)
 find_package(fmt REQUIRED)
 if(SHOAL_PORTABLE)
+    add_compile_options("SHELL:-include \"${PROJECT_SOURCE_DIR}/cmake/symbol_versions.hpp\"")
     set(SHOAL_FMT fmt::fmt-header-only)
     block()
         set(CMAKE_FIND_LIBRARY_SUFFIXES .a)

@@ -3,6 +3,7 @@
 # With this, libsodium, ipsec-mb, fmt, miniupnpc and libnatpmp are built in, as their names differ between distributions.
 %bcond_with portable
 %if %{with portable}
+%global boost_version %(sed -n 's/^#define BOOST_LIB_VERSION "\\(.*\\)_\\(.*\\)"/\\1.\\2/p' /usr/include/boost/version.hpp)
 %global fmt_version %(pkg-config --modversion fmt)
 %global libsodium_version %(pkg-config --modversion libsodium)
 %global miniupnpc_version %(pkg-config --modversion miniupnpc)
@@ -15,7 +16,8 @@ Version:        @VERSION@
 Release:        1%{?dist}
 Summary:        Mesh VPN with no server
 %if %{with portable}
-License:        MIT AND ISC AND BSD-3-Clause
+License:        MIT AND ISC AND BSD-3-Clause AND BSL-1.0
+Provides:       bundled(boost) = %{boost_version}
 Provides:       bundled(fmt) = %{fmt_version}
 %ifarch x86_64
 Provides:       bundled(intel-ipsec-mb) = %{ipsec_mb_version}
@@ -24,7 +26,7 @@ Provides:       bundled(libsodium) = %{libsodium_version}
 Provides:       bundled(libnatpmp) = %{libnatpmp_version}
 Provides:       bundled(miniupnpc) = %{miniupnpc_version}
 %else
-License:        MIT AND BSD-3-Clause
+License:        MIT AND BSD-3-Clause AND BSL-1.0
 %endif
 Group:          Applications/Internet
 Source0:        %{name}-%{version}.tar.gz
@@ -44,6 +46,7 @@ BuildRequires:  libnatpmp-devel
 BuildRequires:  pkgconfig(libgcrypt)
 BuildRequires:  pkgconfig(libmnl)
 BuildRequires:  pkgconfig(libsodium)
+BuildRequires:  pkgconfig(libssl) >= 3
 BuildRequires:  pkgconfig(libsystemd)
 BuildRequires:  pkgconfig(miniupnpc)
 BuildRequires:  systemd-rpm-macros
