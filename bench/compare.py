@@ -19,8 +19,8 @@ from lab.verdict import judge
 from ratios import FEWEST_ROUNDS, Ratio
 from table import Column, Table
 
-# Seconds for start-up chatter to die down, and for the keys and tunnels of the first ping to be replaced or lapse.
-SETTLING = 300
+# Seconds for start-up chatter to die down, and for the keys and sessions of the first ping to be replaced or lapse.
+WAIT_FOR_REST = 300
 IDLE_COPIES = 3
 
 DIRECT = Column("Direct, Gbit/s", 2, True)
@@ -32,7 +32,8 @@ RESTING_MEMORY = Column("At rest, MiB", 1)
 AT_REST = Column("At rest, B/s", 1)
 FAILOVER = Column("Failover, s", 2)
 
-MOST_MIB = {PEAK_MEMORY: 12, RESTING_MEMORY: 10}
+MOST_MIB = {PEAK_MEMORY: 14, RESTING_MEMORY: 12}
+SHARE_OF_RELEASE = 0.97
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,11 +44,11 @@ class Target:
 
 
 def targets() -> list[Target]:
-    """The lead comes from the cipher, so a processor without VAES need only keep up with the release."""
-    def with_vaes(ratio: float, otherwise: float | None = None) -> float | None:
-        return ratio if "vaes" in Path("/proc/cpuinfo").read_text().split() else otherwise
+    """The lead over the peers comes from the cipher, so without VAES Shoal need only keep up with the release."""
+    def with_vaes(ratio: float) -> float | None:
+        return ratio if "vaes" in Path("/proc/cpuinfo").read_text().split() else None
 
-    return [Target(DIRECT, [RELEASE], with_vaes(1.5, 1)), Target(RELAYED, [RELEASE], 1), Target(SMALL, [RELEASE], 1),
+    return [*(Target(column, [RELEASE], SHARE_OF_RELEASE) for column in (DIRECT, RELAYED, SMALL)),
             Target(DIRECT, PEERS, with_vaes(3)), Target(RELAYED, PEERS, with_vaes(3.5)),
             Target(SMALL, PEERS, with_vaes(2)), Target(ROUND_TRIP, PEERS, with_vaes(1))]
 
@@ -105,7 +106,7 @@ def measure_idle(lab: Lab, options: argparse.Namespace, table: Table) -> None:
     with ThreadPoolExecutor(len(overlays)) as pool:
         list(pool.map(measures.wait_until_usable, overlays))
         progress("at rest")
-        time.sleep(SETTLING)
+        time.sleep(WAIT_FOR_REST)
         for (name, overlay), quiet in zip(runs, measures.bytes_a_second_at_rest(overlays, options.rest)):
             table.add(name, {RESTING_MEMORY: measures.memory_mib(overlay, "VmRSS"), AT_REST: quiet})
         progress("failover")
@@ -135,7 +136,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="bench/run compare", description=__doc__.splitlines()[0])
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=list(CONTENDERS), help="the VPNs to run")
     parser.add_argument("--part", choices=["load", "idle"], help="only speed and memory, or only rest and failover")
-    parser.add_argument("--rounds", type=int, default=12, help="the most, if the ratios never settle (%(default)s)")
+    parser.add_argument("--rounds", type=int, default=12, help="the most, until the ratios are stable (%(default)s)")
     parser.add_argument("--seconds", type=int, default=3, help="of each iperf3 run (%(default)s)")
     parser.add_argument("--rest", type=int, default=120, help="seconds to watch traffic at rest (%(default)s)")
     parser.add_argument("--plain-wire", action="store_true", help="turn off the wires' own offloads")

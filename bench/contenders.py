@@ -9,7 +9,7 @@ from typing import Any
 
 from lab import Host, Lab, Segment, wait_for
 from lab.member import SHOAL
-from lab.release import released_program
+from lab.release import RELEASES, released_program
 
 Process = subprocess.Popen[str]
 # What Shoal asks for. The rivals that have such a setting get the same.
@@ -75,7 +75,7 @@ def shoal(world: World, program: Path = SHOAL) -> Overlay:
 
 
 def released_shoal(world: World) -> Overlay:
-    return shoal(world, released_program())
+    return shoal(world, released_program(RELEASES[-1]))
 
 
 def nebula(world: World) -> Overlay:

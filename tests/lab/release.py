@@ -1,4 +1,4 @@
-"""The program of the last release, for meshes that mix versions."""
+"""The programs of the releases, for meshes that mix versions."""
 
 import subprocess
 from pathlib import Path
@@ -11,10 +11,18 @@ class NoRelease(Exception):
     """It is not built, and cannot be built here. The text says why."""
 
 
-def released_program() -> Path:
-    """Builds it the first time, which takes minutes."""
-    result = subprocess.run([_SCRIPT, "0.1.0"], capture_output=True, text=True)
+def _released(argument: str) -> str:
+    result = subprocess.run([_SCRIPT, argument], capture_output=True, text=True)
     if result.returncode == _UNAVAILABLE:
         raise NoRelease(result.stderr.strip())
-    assert result.returncode == 0, f"the release did not build: {result.stderr}"
-    return Path(result.stdout.strip())
+    assert result.returncode == 0, f"scripts/released {argument} failed: {result.stderr}"
+    return result.stdout.strip()
+
+
+# Their versions, the oldest first.
+RELEASES = _released("list").split()
+
+
+def released_program(version: str) -> Path:
+    """Builds it the first time, which takes minutes."""
+    return Path(_released(version))

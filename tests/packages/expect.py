@@ -1,21 +1,10 @@
-"""What the scenarios of packaging/check share: the packages, and how a finding is reported."""
-
-import dataclasses
-from pathlib import Path
+"""What the scenarios of packaging/check share, such as how a finding is reported."""
 
 from container import Container
 from lab import wait_for
 from lab.verdict import judge
 
 UNITS = "shoal.service", "shoal@work.service"
-
-
-@dataclasses.dataclass
-class Packages:
-    deb: Path
-    rpm: Path
-    released_deb: Path
-    released_rpm: Path
 
 
 def require(what: str, good: object, value: object = None) -> None:

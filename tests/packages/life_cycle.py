@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from container import Container, Site
-from expect import UNITS, Packages, require, require_no_failed_unit, wait_for_names
+from expect import UNITS, require, require_no_failed_unit, wait_for_names
 from lab import ping, wait_for
 from sandbox import as_user, inspect_authority_keys, inspect_files, inspect_tun, inspect_unit
 from upgrades import upgrade_under_traffic
@@ -155,14 +155,14 @@ def remove(alice: Container, bob: Container) -> None:
             not alice.path("/var/lib/shoal").exists() and not list(alice.path("/etc/systemd").rglob("shoal*")))
 
 
-def live(site: Site, packages: Packages, release: str, other: str) -> None:
+def live(site: Site, package: Path, release: str, other: str) -> None:
     alice, bob = site.container("alice", release), site.container("bob", other)
-    next_version(packages.deb, alice.path("/srv/next.deb"))
+    next_version(package, alice.path("/srv/next.deb"))
     alice.fetch(*NEIGHBOURS)
     alice.boot()
     bob.boot()
-    bob.apt("install", bob.put(packages.deb, "shoal.deb"))
-    install(alice, alice.put(packages.deb, "shoal.deb"))
+    bob.apt("install", bob.put(package, "shoal.deb"))
+    install(alice, alice.put(package, "shoal.deb"))
     found_and_invite(alice, bob)
     for unit in UNITS:
         inspect_unit(alice, unit)

@@ -6,9 +6,10 @@
 
 import json
 import subprocess
+from pathlib import Path
 
 from container import Container, Site
-from expect import Packages, require, wait_for_names
+from expect import require, wait_for_names
 from lab import wait_for
 
 POLICY = '[[allow]]\nfrom = ["gateway"]\nto = ["*"]\n'
@@ -27,7 +28,7 @@ def token(machine: Container, arguments: str) -> str:
     return type_in(machine, f"sudo shoal invite {arguments}").stdout.strip()
 
 
-def fresh(site: Site, packages: Packages, name: str, release: str, *tools: str) -> Container:
+def fresh(site: Site, package: Path, name: str, release: str, *tools: str) -> Container:
     machine = site.container(name, release)
     machine.fetch("sudo", *tools)
     machine.path("/etc/hostname").write_text(f"{name}\n")
@@ -37,7 +38,7 @@ def fresh(site: Site, packages: Packages, name: str, release: str, *tools: str) 
     machine.apt("install", "sudo", *tools)
     machine.run("useradd", "--create-home", "user")
     machine.path("/etc/sudoers.d/user").write_text("user ALL=(ALL) NOPASSWD: ALL\n")
-    type_in(machine, f"sudo apt-get --yes install {machine.put(packages.deb, 'shoal.deb')}")
+    type_in(machine, f"sudo apt-get --yes install {machine.put(package, 'shoal.deb')}")
     return machine
 
 
@@ -110,8 +111,8 @@ def recover(alice: Container, vps: Container, web: Container) -> None:
             type_in(web, "shoal ip").stdout == type_in(alice, "sudo shoal ip alice").stdout)
 
 
-def second_day(site: Site, packages: Packages) -> None:
-    machines = (fresh(site, packages, "alice", "12", "ufw"), fresh(site, packages, "vps", "13"),
-                fresh(site, packages, "web", "12"))
+def second_day(site: Site, package: Path) -> None:
+    machines = (fresh(site, package, "alice", "12", "ufw"), fresh(site, package, "vps", "13"),
+                fresh(site, package, "web", "12"))
     for story in connect, change, delegate, recover:
         story(*machines)

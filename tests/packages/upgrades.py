@@ -1,17 +1,19 @@
-"""Upgrading from the last release, under systemd.
+"""Upgrading from a release, under systemd.
 
     alice --+-- bob        alice: Debian 12 and the release, then the new package        bob: Debian 13 and the new one
 """
 
+import dataclasses
 import hashlib
 import json
 import os
 import socket
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from container import Container, Site
-from expect import UNITS, Packages, require, require_no_failed_unit, wait_for_names
+from expect import UNITS, require, require_no_failed_unit, wait_for_names
 from lab import PATIENCE, Pinger, Stopwatch, Stream
 from sandbox import inspect_authority_keys, inspect_files, inspect_tun, inspect_unit, user_ids
 
@@ -19,6 +21,12 @@ MOST_OUTAGE = 3
 # Not the default, so that it shows whether the file is read.
 MTU = 1300
 FILE_SIZE = 20_000_000
+
+
+@dataclasses.dataclass
+class Release:
+    version: str
+    package: Path
 
 
 def starts(machine: Container, unit: str) -> int:
@@ -71,7 +79,7 @@ def mtu(machine: Container) -> int:
     return int(json.loads(machine.run("ip", "-json", "link", "show", "shoal0").stdout)[0]["mtu"])
 
 
-def join_and_upgrade(alice: Container, bob: Container, upgrade: Callable[[], object]) -> None:
+def join_and_upgrade(alice: Container, bob: Container, release: Release, upgrade: Callable[[], object]) -> None:
     config = alice.path("/etc/shoal/shoal.toml")
     config.parent.mkdir(exist_ok=True)
     config.write_text(f"interface.mtu = {MTU}\n")
@@ -79,9 +87,10 @@ def join_and_upgrade(alice: Container, bob: Container, upgrade: Callable[[], obj
     alice.run("shoal", "init", "alice")
     alice.run("shoal", "--mesh", "work", "init", "alice")
     bob.run("shoal", "join", alice.run("shoal", "invite", "bob").stdout.strip())
-    require("bob joins by token, and the two run different versions", version(alice) != version(bob),
+    require("bob joins by token, and only alice runs the release",
+            release.version in version(alice) and release.version not in version(bob),
             f"{version(alice)} and {version(bob)}")
-    require("The release runs as root", user_ids(alice, UNITS[0]) == {"0"})
+    require("Only version 0.1.0 runs as root", (user_ids(alice, UNITS[0]) == {"0"}) == (release.version == "0.1.0"))
     send_file(alice, bob)
     send_file(bob, alice)
 
@@ -107,35 +116,35 @@ def join_and_upgrade(alice: Container, bob: Container, upgrade: Callable[[], obj
             all(alice.unit(unit, "ActiveState") == "active" for unit in UNITS))
 
 
-def upgrade_deb(site: Site, packages: Packages) -> None:
+def upgrade_deb(site: Site, package: Path, release: Release) -> None:
     alice, bob = site.container("alice", "12"), site.container("bob", "13")
-    released, new = alice.put(packages.released_deb, "released.deb"), alice.put(packages.deb, "new.deb")
+    released, new = alice.put(release.package, "released.deb"), alice.put(package, "new.deb")
     alice.fetch(released)
-    for machine, deb in (alice, released), (bob, bob.put(packages.deb, "new.deb")):
+    for machine, deb in (alice, released), (bob, bob.put(package, "new.deb")):
         machine.boot()
         machine.apt("install", deb)
-    join_and_upgrade(alice, bob, lambda: alice.apt("install", new))
+    join_and_upgrade(alice, bob, release, lambda: alice.apt("install", new))
 
 
-def upgrade_rpm(site: Site, packages: Packages) -> None:
+def upgrade_rpm(site: Site, package: Path, release: Release) -> None:
     """On Debian, rpm's database knows of no library: hence --nodeps."""
     alice, bob = site.container("alice", "12"), site.container("bob", "13")
-    for machine, rpm in (alice, packages.released_rpm), (bob, packages.rpm):
+    for machine, rpm in (alice, release.package), (bob, package):
         machine.fetch("rpm")
         machine.boot()
         machine.apt("install", "rpm")
         machine.run("rpm", "--install", "--nodeps", machine.put(rpm, "first.rpm"))
-    new = alice.put(packages.rpm, "new.rpm")
-    join_and_upgrade(alice, bob, lambda: alice.run("rpm", "--upgrade", "--nodeps", new))
+    new = alice.put(package, "new.rpm")
+    join_and_upgrade(alice, bob, release, lambda: alice.run("rpm", "--upgrade", "--nodeps", new))
     alice.run("rpm", "--erase", "shoal")
     require("Erasing stops all its units, and keeps the keys",
             not alice.active_units("shoal*") and alice.path("/var/lib/shoal/work/member.key").exists())
 
 
-def upgrade_named_mesh(site: Site, packages: Packages) -> None:
+def upgrade_named_mesh(site: Site, package: Path, release: Release) -> None:
     """With no unnamed mesh, no unit hands over /var/lib/shoal itself. Root's umask is the strictest."""
     alice = site.container("alice", "12")
-    released = alice.put(packages.released_deb, "released.deb")
+    released = alice.put(release.package, "released.deb")
     alice.fetch(released)
     alice.boot()
     alice.apt("install", released)
@@ -148,7 +157,7 @@ def upgrade_named_mesh(site: Site, packages: Packages) -> None:
         require(f"{when} each daemon starts, and not as root", all("0" not in user_ids(alice, unit) for unit in units))
 
     found("--mesh", "work")
-    alice.apt("install", alice.put(packages.deb, "new.deb"))
+    alice.apt("install", alice.put(package, "new.deb"))
     require("A named mesh alone is running after the upgrade", alice.unit(UNITS[1], "ActiveState") == "active")
     require_running("After the upgrade", UNITS[1])
     found()

@@ -6,7 +6,7 @@ import statistics
 import pytest
 
 from lab import SHOAL, Lab, obstacle
-from lab.release import NoRelease, released_program
+from lab.release import RELEASES, NoRelease, released_program
 
 LAB = pytest.StashKey()
 
@@ -28,12 +28,24 @@ def lab(request):
 
 
 @pytest.fixture
-def released(lab):
-    """The last release's program, for `mesh.add(host, program=released)`. .ci/run fails if it cannot be built."""
+def released_programs(lab):
+    """Each release's program, by its version. .ci/run fails if one cannot be built."""
     try:
-        return released_program()
+        return {version: released_program(version) for version in RELEASES}
     except NoRelease as reason:
         pytest.skip(str(reason))
+
+
+@pytest.fixture(params=RELEASES)
+def release(request):
+    """A version. A test runs with each, unless it has a mark such as `parametrize("release", ["0.1.0"])`."""
+    return request.param
+
+
+@pytest.fixture
+def released(released_programs, release):
+    """That version's program, for `mesh.add(host, program=released)`."""
+    return released_programs[release]
 
 
 @pytest.fixture

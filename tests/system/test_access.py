@@ -221,9 +221,10 @@ def test_an_admin_applies_a_policy_with_the_founder_off(team):
     assert connects(web.host, bob.host, bob.address, 80) and not connects(web.host, bob.host, bob.address, 22)
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
 def test_released_members_before_and_after_each_command(lab, released):
     """
-    admin -- old -- bob        old runs the last release
+    admin -- old -- bob        old runs the release
     """
     mesh = lab.fixed_mesh()
     admin, old = mesh.add(lab.host("admin")), mesh.add(lab.host("old"), program=released)

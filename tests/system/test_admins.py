@@ -5,6 +5,8 @@ import json
 import shutil
 import stat
 
+import pytest
+
 from lab import SHOAL, holds, wait_for
 from lab.terminal import on_a_terminal
 from office import OFFICE
@@ -175,6 +177,7 @@ def test_the_mesh_comes_back_after_a_thief_has_revoked_everyone(lab):
         assert member.json("subnet", "list") == [{"prefix": OFFICE, "name": "hub"}]
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
 def test_released_members_before_and_after_each_command(lab, released):
     alice, bob, old, carol, dave, early, late = team(
         lab, "alice", "bob", "old", "carol", spare=["dave", "early", "late"], old=["old", "early", "late"],

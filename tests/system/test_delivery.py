@@ -53,6 +53,7 @@ def test_a_link_that_drops_data_while_probes_pass_is_avoided_and_named(lab, figu
         assert pinger.lost(steady.start) == 0
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
 def test_so_is_a_relay_of_the_release_which_counts_nothing(lab, figure, released):
     # The release prices a link by its first round trip. On a busy machine the spare relay would then avoid its own.
     a, relay, b, cables = diamond(lab, released, routing={"metric": "hops"})

@@ -168,6 +168,7 @@ def test_with_resolved_the_exits_own_name_is_still_found(world):
     world.start_exit()
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
 def test_an_exit_of_the_release_leaves_them_on_the_lan_with_a_warning(world, released):
     world.gateway.program = released
     world.laptop.host.path("/etc/resolv.conf").write_text(f"nameserver {world.at_home[world.home].address}\n")

@@ -83,7 +83,7 @@ def test_each_failure_points_the_way(lab):
 def test_a_released_member_takes_such_a_server_without_a_warning(lab, released):
     homes = Homes(lab)
     old = homes.mesh.outsider(lab.host("old"), program=released)
-    old.config.unlink()  # It knows nothing of port mapping.
+    old.config.unlink()  # Version 0.1.0 knows nothing of port mapping.
     old.shoal("join", homes.laptop.shoal("sign", old.shoal("request").stdout, "old").stdout, "--no-up")
     homes.home.attach(old.host)
     homes.mesh.start([homes.laptop, old])

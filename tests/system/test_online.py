@@ -9,7 +9,7 @@ def rows(member):
     return {row["name"]: row for row in member.json("members")}
 
 
-def test_members_tells_the_running_from_the_stopped_and_names_their_versions(lab, released):
+def test_members_tells_the_running_from_the_stopped_and_names_their_versions(lab, release, released):
     mesh = lab.fixed_mesh()
     alice, bob, carol, dave, _ = map(mesh.add, lab.hosts("alice", "bob", "carol", "dave", "gone"))
     old = mesh.add(lab.host("old"), program=released)
@@ -18,7 +18,7 @@ def test_members_tells_the_running_from_the_stopped_and_names_their_versions(lab
     alice.shoal("revoke", "gone")
     mesh.start([alice, bob, carol, old])
     version = alice.shoal("version").stdout.split()[1]
-    expected = {"alice": (True, version), "bob": (True, version), "carol": (True, version), "old": (True, "0.1.0"),
+    expected = {"alice": (True, version), "bob": (True, version), "carol": (True, version), "old": (True, release),
                 "dave": (False, None), "gone": (None, None)}
     wait_for(lambda: {name: (row["online"], row["version"]) for name, row in rows(alice).items()} == expected, "all")
     assert rows(alice)[dave.name]["last_seen"] is None

@@ -6,6 +6,7 @@ import signal
 import pytest
 
 from lab import PATIENCE, SHOAL, Pinger, Stopwatch, holds, transfer, wait_for
+from lab.release import RELEASES
 from resolved import start_bus
 from service import Service, listen_as_helper, start_helper
 
@@ -51,13 +52,13 @@ def relay(member):
     return member.status()["relay"]
 
 
-@pytest.mark.parametrize("others", ["current", "released"])
+@pytest.mark.parametrize("others", ["current", *RELEASES])
 def test_a_member_that_holds_back_carries_nothing_until_it_is_the_only_way(lab, request, others):
     """
     a -- laptop -- b
     '- r1 ... r5 --'        beyond the horizon
     """
-    program = request.getfixturevalue("released") if others == "released" else SHOAL
+    program = SHOAL if others == "current" else request.getfixturevalue("released_programs")[others]
     mesh = lab.fixed_mesh()
     a, *long_way, b = (mesh.add(host, program=program) for host in lab.hosts("a", "r1", "r2", "r3", "r4", "r5", "b"))
     laptop = mesh.add(lab.host("laptop"), routing={"relay": "last-resort"})
@@ -88,7 +89,7 @@ def test_a_member_that_holds_back_carries_nothing_until_it_is_the_only_way(lab, 
     for other in a, b, *long_way:
         other.wait_to_reach(laptop)
 
-    # A link to the release is closed for some minutes now, unless it is needed.
+    # A link to version 0.1.0 is closed for some minutes now, unless it is needed.
     cables[2].cut()
     a.wait_to_reach(b, timeout=60)
 
@@ -146,17 +147,17 @@ def test_a_daemon_that_is_not_root_hears_of_the_metered_flag_from_the_helper(lab
     assert helper.wait(PATIENCE) == 0
 
 
-def test_leaves_of_a_large_mesh_hand_over_everything_show_the_mesh_and_fail_over(lab, figure, released):
+def test_leaves_of_a_large_mesh_hand_over_everything_show_the_mesh_and_fail_over(lab, figure, released_programs):
     """
     Two hubs. 46 members have the first as their peer, and two laptops that hold back have both.
     """
     mesh = lab.fixed_mesh()
     hubs = [mesh.add(host) for host in lab.hosts("hub1", "hub2")]
-    old = mesh.add(lab.host("old"), program=released)
-    crowd = [mesh.add(lab.host(f"n{number}")) for number in range(45)]
+    olds = [mesh.add(lab.host(f"old{number}"), program=each) for number, each in enumerate(released_programs.values())]
+    crowd = [mesh.add(lab.host(f"n{number}")) for number in range(46 - len(olds))]
     a, b = (mesh.add(host, routing={"relay": "last-resort"}) for host in lab.hosts("a", "b"))
     internet = lab.lan("198.18.128.0/24", *(member.host for member in mesh.members))
-    for member in hubs[1], old, *crowd, a, b:
+    for member in hubs[1], *olds, *crowd, a, b:
         member.add_peer(internet[hubs[0].host].address)
     for member in a, b:
         member.add_peer(internet[hubs[1].host].address)
@@ -165,10 +166,11 @@ def test_leaves_of_a_large_mesh_hand_over_everything_show_the_mesh_and_fail_over
     leaf = crowd[0]
     wait_for(lambda: leaf.status()["upstream"] == "hub1", "the leaf to have an upstream", timeout=60)
     assert [(row["kind"], row["via"]) for row in leaf.json("routes")] == [("scope", "hub1"), ("upstream", "hub1")]
-    for other in old, crowd[1], a:
+    for other in *olds, crowd[1], a:
         leaf.wait_to_reach(other)
-    assert [hop["table"] for hop in leaf.json("trace", "old")["hops"]] == ["upstream", "scope"]
-    assert old.json("trace", leaf.name)["rtt_ms"] is not None
+    for old in olds:
+        assert [hop["table"] for hop in leaf.json("trace", old.name)["hops"]] == ["upstream", "scope"]
+        assert old.json("trace", leaf.name)["rtt_ms"] is not None
     wait_for(lambda: len(json.loads(crowd[1].shoal("map", "--format", "netjson").stdout)["nodes"]) == 50,
              "the whole map")
     wait_for(lambda: all(row["online"] for row in crowd[2].json("members")), "all to be shown as online")

@@ -1,4 +1,4 @@
-"""The last release beside the working tree: they form one mesh, and the new program opens the old one's files.
+"""Each release beside the working tree: they form one mesh, and the new program opens the old one's files.
 
     a -- b -- c -- d -- e        a founds the mesh; the ends are further apart than a member sees
 """
@@ -9,6 +9,8 @@ import subprocess
 import pytest
 
 from lab import SHOAL, ping, transfer, wait_for
+from lab.release import RELEASES
+from policies import allow, apply, connects, wait_for_policy
 
 
 def version(program):
@@ -24,8 +26,25 @@ def kept(rows, like):
     return [{key: row[key] for key in like[0]} for row in rows]
 
 
-def test_the_two_programs_are_different_versions(lab, released):
-    assert version(released) != version(SHOAL)
+def test_the_two_programs_are_different_versions(release, released):
+    assert release in version(released) and release not in version(SHOAL)
+
+
+@pytest.mark.parametrize("relay", [*RELEASES, "current"])
+def test_a_chain_of_all_versions_carries_traffic(lab, released_programs, relay):
+    programs = released_programs | {"current": SHOAL}
+    order = [name for name in programs if name != relay]
+    order.insert(1, relay)
+    mesh = lab.fixed_mesh()
+    members = [mesh.add(lab.host(f"n{number}"), program=programs[name]) for number, name in enumerate(order)]
+    lab.chain(members)
+    mesh.start()
+    for one, other in itertools.permutations(members, 2):
+        one.wait_to_reach(other)
+        for address in other.address, other.address6:
+            transfer(one.host, other.host, address, 500_000)
+    assert [hop["to"] for hop in members[0].json("trace", members[-1].name)["hops"]] == [m.name for m in members[1:]]
+    assert members[1].count("packets_relayed") > 0
 
 
 @pytest.mark.parametrize("old", ["e", "c", "a", "bcd", "ae"], ids=["end", "relay", "founder", "relays", "ends"])
@@ -113,6 +132,65 @@ class TestTheReleasesFiles:
         self.bob.wait_to_reach(self.alice)
         self.alice.shoal("revoke", "carol")
         wait_for(lambda: "carol" not in self.bob.shoal("members", "--names").stdout, "bob to accept her signature")
+
+    @pytest.mark.parametrize("release", RELEASES[1:])
+    def test_admins_and_the_policy_open_whole(self, lab):
+        alice, bob, carol = self.mesh.members
+        for member in bob, carol:
+            alice.wait_to_reach(member)
+            alice.shoal("admin", "add", member.name)
+        wait_for(lambda: len(carol.json("admin", "list")) == 2, "carol to hear that she is an admin")
+        carol.shoal("subnet", "add", "bob", "192.168.7.0/24")
+        wait_for(lambda: alice.json("subnet", "list"), "alice to hear of the subnet")
+        alice.shoal("admin", "remove", "carol")
+        # So many rules take several records.
+        apply(self.mesh, *(allow("alice", "bob", f"tcp/{port}") for port in range(1000, 1400, 2)))
+        views = ["admin", "list"], ["subnet", "list"], ["log"]
+        before, policy = [bob.json(*view) for view in views], bob.shoal("access", "show").stdout
+        keys = {name: (bob.folder / name).read_bytes() for name in ("authority/admin.key", "admin.pub")}
+        alice.stop()
+        carol.stop()
+        bob.shoal("roster", "export", lab.folder / "old")
+
+        self.upgrade(bob)
+        assert [kept(bob.json(*view), rows) for view, rows in zip(views, before)] == before
+        assert bob.shoal("access", "show").stdout == policy and bob.status()["access"]["state"] == "enforcing"
+        bob.shoal("roster", "export", lab.folder / "new")
+        assert (lab.folder / "new").read_bytes() == (lab.folder / "old").read_bytes()
+        self.mesh.start()
+        wait_for(lambda: "bob" in alice.links(), "alice to be back")
+        assert connects(alice.host, bob.host, bob.address, 1398)
+        assert not connects(alice.host, bob.host, bob.address, 1399)
+        bob.shoal("access", "apply", "-", "--force", input=allow("*", "*"))
+        wait_for_policy(bob, [alice, carol])
+        assert {name: (bob.folder / name).read_bytes() for name in keys} == keys
+
+    @pytest.mark.parametrize("release", RELEASES[1:])
+    def test_an_admin_key_that_is_not_yet_in_use_answers_a_nomination(self):
+        public = (self.bob.folder / "admin.pub").read_bytes()
+        self.upgrade(self.bob)
+        self.alice.wait_to_reach(self.bob)
+        self.alice.shoal("admin", "add", "bob")
+        wait_for(lambda: self.bob.json("admin", "list"), "bob to hear that he is an admin")
+        self.bob.shoal("revoke", "carol")
+        wait_for(lambda: "carol" not in self.alice.shoal("members", "--names").stdout, "alice to accept his signature")
+        assert (self.bob.folder / "admin.pub").read_bytes() == public
+
+    @pytest.mark.parametrize("release", RELEASES[1:])
+    def test_the_exit_is_still_the_member_and_not_its_name(self):
+        def exits():
+            return {row["name"] for row in self.bob.json("exit")}
+
+        for name in "alice", "carol":
+            self.alice.shoal("subnet", "add", name, "0.0.0.0/0")
+        wait_for(lambda: exits() == {"alice", "carol"}, "bob to hear of the exits")
+        self.bob.shoal("exit", "carol")
+        wait_for((self.bob.folder / "exit.dat").exists, "bob to store his choice")
+        self.alice.shoal("rename", "carol", "gateway")
+        self.alice.shoal("rename", "alice", "carol")
+        wait_for(lambda: exits() == {"carol", "gateway"}, "bob to hear of the new names")
+        self.upgrade(self.bob)
+        assert self.bob.status()["exit"] == "gateway"
 
     def test_an_open_invitation_still_works(self):
         token = token_for(self.alice, "dave")
