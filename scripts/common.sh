@@ -9,7 +9,7 @@ export PYTHON=/usr/bin/python3
 export PYTHONPATH=$PWD/tests
 # A user's PATH may lack the folders of ip and nft.
 export PATH=$PATH:/usr/sbin:/sbin
-# What is slow to make and the same for every checkout: Debian roots, and builds of the last release.
+# What is slow to make and the same for every checkout: Debian roots, and builds of the releases.
 export SHOAL_CACHE=${SHOAL_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/shoal}
 # Checkouts in different places then share what ccache has compiled.
 export CCACHE_BASEDIR=$PWD
@@ -117,14 +117,14 @@ build() { cmake --build --preset "$1" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-
 
 # unit_tests PRESET CTEST_OPTION...
 unit_tests() {
-    [[ $1 == arm64 ]] || offer_released_node
+    [[ $1 == arm64 ]] || find_released_nodes
     ctest --preset "$1" --parallel "${CTEST_PARALLEL_LEVEL:-$(nproc)}" "${@:2}"
 }
 
-# Where this machine cannot build it, the chaos test says that it runs without released members.
-offer_released_node() {
-    SHOAL_RELEASED_NODE=$(scripts/released 0.1.0 node) || true
-    export SHOAL_RELEASED_NODE
+# Where this machine cannot build them, the chaos test says that it runs without released members.
+find_released_nodes() {
+    SHOAL_RELEASED_NODES=$(scripts/released node) || SHOAL_RELEASED_NODES=''
+    export SHOAL_RELEASED_NODES
 }
 
 # prepare_lab: all that a run of real daemons needs. SHOAL_PROGRAM names a program that is built already.
@@ -160,6 +160,6 @@ prepare_system_tests() {
         local package
         for package in $(packages firewalls); do unpack "$package" build/tools/firewalls; done
     fi
-    # Where the release cannot be built, its tests are skipped with the reason.
+    # Where a release cannot be built, its tests are skipped with the reason.
     scripts/released >/dev/null || true
 }

@@ -209,7 +209,7 @@ void expect_closed_link_to_reopen(std::size_t large_mesh) {
     Machine& laptop = world.add_wired("laptop", "a");
     Machine& old = world.add_wired("old", "a");
     Machine& hub = world.add_wired("hub", "a");
-    old.released = true;
+    old.released = Release::v0_1;
     laptop.settings.large_mesh = hub.settings.large_mesh = large_mesh;
     world.wire(laptop, old);
     world.wire(laptop, hub);
@@ -232,8 +232,8 @@ void expect_closed_link_to_reopen(std::size_t large_mesh) {
     for (std::uint32_t number = 0; !large_packet_arrives(number); ++number) ASSERT_LT(world.now() - start, 30s);
 }
 
-TEST(FaultyLinks, ALinkToAReleasedMemberIsNotKeptClosedWhileTheOtherWayLosesData) {
-    if (!ReleasedNode::available()) GTEST_SKIP() << "SHOAL_RELEASED_NODE is not set";
+TEST(FaultyLinks, ALinkToTheFirstReleaseIsNotKeptClosedWhileTheOtherWayLosesData) {
+    if (!ReleasedNode::available()) GTEST_SKIP() << "SHOAL_RELEASED_NODES is not set";
     expect_closed_link_to_reopen(mesh::Settings().large_mesh);
     SCOPED_TRACE("as a leaf");
     expect_closed_link_to_reopen(1);

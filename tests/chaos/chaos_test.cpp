@@ -14,7 +14,7 @@ namespace shoal::test {
 namespace {
 
 constexpr std::uint64_t fewest_seeds = 10;
-/// The rarest ingredient is in one seed of eight.
+/// The rarest ingredient is in one seed of ten.
 constexpr std::uint64_t ample_seeds = 100;
 
 class Chaos {
@@ -156,9 +156,8 @@ std::set<Seen> run_seed(std::uint64_t seed) {
 TEST(Chaos, AfterwardsRostersAgreeAndEveryAllowedPairTalks) {
     share_sodium_results();
     if (!ReleasedNode::available())
-        std::cout << "Running without released members: set SHOAL_RELEASED_NODE=$(scripts/released node)\n";
-    const std::size_t kinds =
-        ReleasedNode::available() ? seen_names.size() : std::to_underlying(Seen::released_relayed);
+        std::cout << "Running without released members: set SHOAL_RELEASED_NODES=$(scripts/released node)\n";
+    const std::size_t kinds = ReleasedNode::available() ? seen_names.size() : std::to_underlying(Seen::v0_1_relayed);
     const std::uint64_t first = scale("SHOAL_SEED", 1);
     // Unless it is told how many, it runs the few seeds that it takes to see everything.
     const std::uint64_t wanted = scale("SHOAL_SEEDS", 0);

@@ -56,7 +56,7 @@ bool Faults::has_sound_way(const Machine& from, const Machine& to, const std::ve
     reached[from.order] = true;
     for (std::deque queue{&from}; !queue.empty(); queue.pop_front()) {
         const Machine& here = *queue.front();
-        if (&here != &from && !here.released && here.settings.relay != routing::Relay::always) continue;
+        if (&here != &from && !runs_0_1(here) && here.settings.relay != routing::Relay::always) continue;
         for (const Machine* next : members) {
             const bool faulty = std::ranges::any_of(links_, [&](const auto& link) { return link.joins(here, *next); });
             if (faulty || !Scene::wired(here, *next) || reached[next->order]) continue;
@@ -67,9 +67,9 @@ bool Faults::has_sound_way(const Machine& from, const Machine& to, const std::ve
     return reached[to.order];
 }
 
-/// Frames are not counted on a link with a released member. One that loses only large frames carries them in parts.
+/// Frames are not counted on a link with a member of 0.1.0. One that loses only large frames carries them in parts.
 bool Faults::can_be_overcome(const FaultyLink& link, const std::vector<Machine*>& members) const {
-    if (link.from->released || link.to->released) return false;
+    if (runs_0_1(*link.from) || runs_0_1(*link.to)) return false;
     return link.over != 0 || has_sound_way(*link.from, *link.to, members);
 }
 

@@ -22,8 +22,8 @@ void LoopWatch::sent(const Machine& from, ByteView bytes) {
     const std::uint64_t tag = tag_of(bytes);
     if (tag == 0) return;
     Visit& visit = frames_[tag].at(from.order);
-    if (from.released && visit.givers != 0) scene_.note(Seen::released_relayed);
-    if (from.released) return;
+    if (visit.givers != 0) scene_.note_release(from, {Seen::v0_1_relayed, Seen::v0_2_relayed});
+    if (runs_0_1(from)) return;
     EXPECT_LE(++visit.sendings, 3) << "a loop through " << from.name;
 }
 
@@ -32,7 +32,7 @@ void LoopWatch::flies(const Flight& flight) {
     if (tag == 0) return;
     auto& visits = frames_[tag];
     const bool turns_back = visits.at(flight.from->order).givers == bit_of(*flight.to);
-    EXPECT_FALSE(turns_back && !flight.from->released) << flight.from->name << " sent a packet back";
+    EXPECT_FALSE(turns_back && !runs_0_1(*flight.from)) << flight.from->name << " sent a packet back";
     visits.at(flight.to->order).givers |= bit_of(*flight.from);
 }
 

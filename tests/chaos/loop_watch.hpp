@@ -1,4 +1,4 @@
-// Follows each end-to-end frame by its tag, and fails the test if one loops. Released members promise nothing here.
+// Follows each end-to-end frame by its tag, and fails the test if one loops. Members of 0.1.0 promise nothing here.
 #pragma once
 
 #include <unordered_map>

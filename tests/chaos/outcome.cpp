@@ -27,16 +27,16 @@ Outcome::Outcome(Scene& scene, const trust::Roster& all_records) : scene_(scene)
     if (!bytes.empty()) policy_ = must(access::decode(bytes));
 }
 
-/// A removed admin's records may never have left its machine, and a released member takes only the authority's.
+/// A removed admin's records may never have left its machine, and a member of 0.1.0 takes only the authority's.
 void Outcome::expect_rosters_to_agree(const std::vector<Machine*>& members) const {
     for (const Machine* machine : members) {
         const auto lacks = [&](const trust::RecordPointer& record) {
-            if (machine->released && (record->by_admin() || record->kind == trust::Kind::candidacy)) return false;
+            if (runs_0_1(*machine) && (record->by_admin() || record->kind == trust::Kind::candidacy)) return false;
             return !all_.is_void(*record) && !machine->roster.records().contains(record->id);
         };
         EXPECT_EQ(std::ranges::count_if(all_.log(), lacks), 0) << machine->name << " lacks records";
         EXPECT_EQ(machine->address, member_of(*machine, all_)->address) << machine->name;
-        if (machine->released) continue;
+        if (runs_0_1(*machine)) continue;
         EXPECT_EQ(machine->roster.digest(), members.front()->roster.digest()) << machine->name;
         for (const Machine& other : scene_.world.machines) {
             const crypto::VerifyKey key = other.identity.signing.public_key();
@@ -70,8 +70,9 @@ void Outcome::expect_fate(const SentPacket& request) const {
     if (!from_member || !to_member) {
         if ((from_member ? request.to : request.from)->running()) scene_.note(Seen::member_stayed_revoked);
         EXPECT_FALSE(request.arrived || request.refused) << describe(request) << ", one of which is revoked";
-    } else if (request.to->released || allows(*request.from, *request.to, Ports::of_requests)) {
-        if (request.to->released) scene_.note(Seen::released_talked);
+    } else if (runs_0_1(*request.to) || allows(*request.from, *request.to, Ports::of_requests)) {
+        scene_.note_release(*request.to, {Seen::v0_1_talked, Seen::v0_2_talked});
+        if (runs_0_1(*request.from) && request.to->released == Release::v0_2) scene_.note(Seen::releases_talked);
         EXPECT_TRUE(request.arrived) << describe(request) << (request.refused ? " were refused" : " were lost");
     } else {
         scene_.note(Seen::packet_refused);
@@ -83,8 +84,8 @@ void Outcome::expect_fate(const SentPacket& request) const {
 }
 
 void Outcome::expect_fate_of_reply(const SentPacket& reply) const {
-    const bool open_anyway = reply.to->released || allows(*reply.from, *reply.to, Ports::all);
-    // A released member also takes requests that the policy bars, and those open no way back.
+    const bool open_anyway = runs_0_1(*reply.to) || allows(*reply.from, *reply.to, Ports::all);
+    // A member of 0.1.0 also takes requests that the policy bars, and those open no way back.
     const bool expected = open_anyway || allows(*reply.to, *reply.from, Ports::of_requests);
     if (expected && !open_anyway) scene_.note(Seen::reply_against_policy);
     EXPECT_EQ(reply.arrived, expected) << "a reply of " << describe(reply);

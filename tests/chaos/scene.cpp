@@ -23,26 +23,27 @@ void Scene::add_machine(std::size_t groups) {
     const std::string group = fmt::format("g{}", random.below(groups));
     const bool at_home = mix.self_organising && order >= 2 && !one_in(3);
     Machine& machine = world.add(fmt::format("n{}", order), group, at_home ? new_home() : nullptr);
-    machine.released = mix.released && order > 0 && one_in(3);
+    if (mix.released && order > 0 && one_in(2))
+        machine.released = static_cast<Release>(random.below(release_names.size()));
     machine.settings.direct = mix.self_organising;
     const bool holds_back = mix.holding_back && one_in(2);
     if (holds_back) machine.settings.relay = routing::Relay::last_resort;
     if (mix.leaves) machine.settings.large_mesh = 3;
     machine.delay = random.between(100us, 30ms);
-    tell(fmt::format("{} is {} in {}{}{}{}", machine.name, to_string(machine.overlay_ip()), group,
-                     at_home ? ", behind a NAT" : "", machine.released ? ", released" : "",
-                     holds_back ? ", last resort" : ""));
+    tell(fmt::format("{} is {} in {}, runs {}{}{}", machine.name, to_string(machine.overlay_ip()), group,
+                     machine.released ? release_names.at(std::to_underlying(*machine.released)) : "this version",
+                     at_home ? ", behind a NAT" : "", holds_back ? ", last resort" : ""));
     if (order > 0) add_wires(machine);
 }
 
-/// The wires join all members. Where there are admins, they do so through no released member, as that drops
+/// The wires join all members. Where there are admins, they do so through no member of 0.1.0, as that drops
 /// admins' records and their candidacies.
 void Scene::add_wires(Machine& machine) {
     const std::size_t choices = mix.self_organising ? std::min<std::size_t>(machine.order, 2) : machine.order;
     const auto earlier = [&]() -> const Machine& { return world.machines[random.below(choices)]; };
     const Machine* peer = &earlier();
     wire(machine, *peer);
-    while (mix.admins && peer->released) wire(machine, *(peer = &earlier()));
+    while (mix.admins && runs_0_1(*peer)) wire(machine, *(peer = &earlier()));
     if (mix.half_working && !one_in(3)) wire(machine, earlier());
 }
 
@@ -70,8 +71,8 @@ void Scene::start(Machine& machine) {
 }
 
 void Scene::upgrade(Machine& machine) {
-    if (!std::exchange(machine.released, false)) return;
-    note(Seen::released_upgraded);
+    note_release(machine, {Seen::v0_1_upgraded, Seen::v0_2_upgraded});
+    machine.released.reset();
     tell(machine.name + " is upgraded");
     start(machine);
 }
@@ -81,11 +82,6 @@ void Scene::follow_moves() {
         if (world.follow_move(machine))
             tell(fmt::format("{} moves to {}", machine.name, to_string(machine.overlay_ip())));
     }
-}
-
-void Scene::give(Machine& machine, const trust::Roster& records) {
-    machine.roster.absorb(records);
-    world.act(machine, [](mesh::Node& node, Time now) { node.roster_changed(now); });
 }
 
 void Scene::tell(const std::string& event) {

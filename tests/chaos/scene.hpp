@@ -31,9 +31,14 @@ enum class Seen : std::uint8_t {
     data_dropped,
     large_data_dropped,
     lasting_fault_found,
-    released_relayed,
-    released_talked,
-    released_upgraded,
+    v0_1_relayed,
+    v0_2_relayed,
+    v0_1_talked,
+    v0_2_talked,
+    v0_1_upgraded,
+    v0_2_upgraded,
+    v0_2_signed,
+    releases_talked,
 };
 
 inline constexpr std::array seen_names{
@@ -51,9 +56,14 @@ inline constexpr std::array seen_names{
     "a link dropped all data",
     "a link dropped only large packets",
     "a link that stayed faulty was found out",
-    "a released member relayed",
-    "a released member talked afterwards",
-    "a released member was upgraded",
+    "a member of 0.1.0 relayed",
+    "a member of 0.2.0 relayed",
+    "a member of 0.1.0 talked afterwards",
+    "a member of 0.2.0 talked afterwards",
+    "a member of 0.1.0 was upgraded",
+    "a member of 0.2.0 was upgraded",
+    "an admin of 0.2.0 signed",
+    "members of different releases talked afterwards",
 };
 
 class Scene {
@@ -70,13 +80,15 @@ public:
     void start(Machine& machine);
     void upgrade(Machine& machine);
     void follow_moves();
-    /// Adds to the records of a member that is not a released one.
-    void give(Machine& machine, const trust::Roster& records);
     [[nodiscard]] static bool wired(const Machine& a, const Machine& b);
 
     /// Adds to the story that a failing seed tells.
     void tell(const std::string& event);
     void note(Seen what) { seen.insert(what); }
+    /// Notes the one for the machine's release, if it runs one.
+    void note_release(const Machine& machine, const std::array<Seen, release_names.size()>& what) {
+        if (machine.released) note(what.at(std::to_underlying(*machine.released)));
+    }
 
     World world;
     /// Apart from the nodes' own, so that a change to them leaves a seed's mesh and mix as they are.
@@ -90,6 +102,11 @@ private:
     void add_wires(Machine& machine);
     void wire(Machine& from, const Machine& to);
 };
+
+/// That release knows nothing of policies, admins, holding back, or checks that data arrives.
+inline bool runs_0_1(const Machine& machine) {
+    return machine.released == Release::v0_1;
+}
 
 inline const trust::Member* member_of(const Machine& machine, const trust::Roster& roster) {
     return roster.find(machine.identity.signing.public_key());

@@ -61,6 +61,7 @@ void Signers::sign(Machine* admin, const std::function<void(trust::Authority&)>&
 
     for (const trust::RecordPointer& record : signer.roster().log().subspan(before)) {
         if (admin == nullptr) break;
+        if (admin->released) scene_.note(Seen::v0_2_signed);
         if (faults_.apart(*admin, scene_.first())) scene_.note(Seen::admin_signed_apart);
         if (record->kind == trust::Kind::revocation) scene_.note(Seen::admin_revoked);
         if (record->kind != trust::Kind::policy) continue;
@@ -68,9 +69,9 @@ void Signers::sign(Machine* admin, const std::function<void(trust::Authority&)>&
         admins_policies_.push_back(record);
     }
     all_.absorb(signer.roster());
-    if (admin != nullptr) scene_.give(*admin, signer.roster());
+    if (admin != nullptr) scene_.world.inform(*admin, signer.roster());
     if (admin == nullptr) authority_ = signer.roster();
-    scene_.give(scene_.first(), authority_);
+    scene_.world.inform(scene_.first(), authority_);
 }
 
 void Signers::change_membership(Machine& machine) {
@@ -105,7 +106,7 @@ void Signers::reinstall(trust::Authority& signer, Machine& machine, bool in_plac
     machine.roster = must(trust::Roster::restore(all_.authority(), signer.roster().welcome(*member)));
     machine.stored_contacts.clear();
     // An inviter would refuse it.
-    if (signer.roster().needs_current_members()) machine.released = false;
+    if (runs_0_1(machine) && signer.roster().needs_current_members()) machine.released.reset();
     scene_.start(machine);
 }
 
@@ -122,7 +123,7 @@ void Signers::set_policy(trust::Authority& signer) {
 
 /// The nomination and the candidacy are carried by hand.
 void Signers::appoint(const Machine& machine) {
-    if (machine.released) return;
+    if (runs_0_1(machine)) return;
     sign(nullptr, [&](trust::Authority& authority) {
         const trust::Member* member = member_of(machine, authority.roster());
         if (member == nullptr || authority.roster().is_admin(member->serial)) return;
@@ -149,14 +150,16 @@ void Signers::remove_admin(trust::Authority& authority, trust::Serial admin, boo
     scene_.tell(fmt::format("  {} is no admin, and {} is kept", all_.name_of(admin), keep ? "all" : "nothing"));
 }
 
-/// Released members ignore what admins say about members. Either they are upgraded, or the authority signs it anew.
+/// Members of 0.1.0 ignore what admins say about members. Either they are upgraded, or the authority signs it anew.
 void Signers::catch_up_released_members() {
     const bool differs = std::ranges::any_of(all_.log(), [this](const trust::RecordPointer& record) {
         return record->by_admin() && record->kind != trust::Kind::policy && !all_.is_void(*record);
     });
-    if (!differs || std::ranges::none_of(scene_.world.machines, &Machine::released)) return;
+    if (!differs || std::ranges::none_of(scene_.world.machines, runs_0_1)) return;
     if (scene_.one_in(3)) {
-        for (Machine& machine : scene_.world.machines) scene_.upgrade(machine);
+        for (Machine& machine : scene_.world.machines) {
+            if (runs_0_1(machine)) scene_.upgrade(machine);
+        }
         return;
     }
     sign(nullptr, [this](trust::Authority& authority) {

@@ -1,5 +1,5 @@
-// The far side of released_wire.hpp. scripts/released compiles it against the release's headers, with SHOAL_RELEASED
-// defined. It also compiles against the present ones, but only for the linter and the compiler's warnings.
+// The far side of released_wire.hpp. scripts/released compiles it against each release's headers, with SHOAL_RELEASED
+// as the minor version. It also compiles against the present ones, but only for the linter.
 #include <stdexcept>
 #include <utility>
 
@@ -44,7 +44,12 @@ trust::Roster read_roster(Reader& reader) {
 }
 
 Settings read_settings(Reader& reader) {
-    return {.port = reader.u16(), .lan = reader.u8() != 0, .direct = reader.u8() != 0};
+    Settings settings{.port = reader.u16(), .lan = reader.u8() != 0, .direct = reader.u8() != 0};
+#if SHOAL_RELEASED != 1
+    settings.relay = static_cast<routing::Relay>(reader.u8());
+    settings.large_mesh = reader.u64();
+#endif
+    return settings;
 }
 
 class Adapter final : Host {
@@ -70,6 +75,10 @@ public:
         case Call::contacts: std::ignore = node_.restore_contacts(now, reader.rest()); return;
         case Call::interfaces: return node_.set_interfaces(now, read_interfaces(reader));
         case Call::peers: return node_.set_peers(now, read_peers(reader));
+        case Call::roster:
+            roster_.absorb(read_roster(reader));
+            stored_records_ = roster_.generation();
+            return node_.roster_changed(now);
         default: return;
         }
     }
@@ -97,7 +106,7 @@ private:
     void roster_changed() override {}
     void contacts_changed() override { contacts_changed_ = true; }
     void traced(std::uint32_t, const Trace&) override {}
-#ifdef SHOAL_RELEASED
+#if SHOAL_RELEASED == 1
     std::optional<Bytes> answer_join(ByteView) override { return std::nullopt; }
 #else
     void join_requested(const JoinOrigin&, ByteView) override {}

@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 
 #include <cstdlib>
+#include <sstream>
 #include <stdexcept>
 
 #include "world/world.hpp"
@@ -13,31 +14,49 @@ namespace {
 using released::Call;
 using released::Event;
 
-void* load_release() {
-    const char* file = std::getenv("SHOAL_RELEASED_NODE");
-    if (file == nullptr || *file == '\0') return nullptr;
-    void* library = dlopen(file, RTLD_NOW | RTLD_LOCAL);
-    void* entry = library != nullptr ? dlsym(library, "shoal_released_call") : nullptr;
-    if (entry == nullptr) throw std::runtime_error(fmt::format("SHOAL_RELEASED_NODE: {}", dlerror()));
-    return entry;
+using NodeEntry = decltype(&shoal_released_call);
+
+std::vector<NodeEntry> load_releases() {
+    const char* files = std::getenv("SHOAL_RELEASED_NODES");
+    std::istringstream lines(files != nullptr ? files : "");
+    std::vector<NodeEntry> entries;
+    for (std::string file; std::getline(lines, file);) {
+        void* library = dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL);
+        void* entry = library != nullptr ? dlsym(library, "shoal_released_call") : nullptr;
+        if (entry == nullptr) throw std::runtime_error(fmt::format("SHOAL_RELEASED_NODES: {}", dlerror()));
+        entries.push_back(reinterpret_cast<NodeEntry>(entry));
+    }
+    if (!entries.empty() && entries.size() != release_names.size()) {
+        throw std::runtime_error(
+            fmt::format("SHOAL_RELEASED_NODES must name a node for each of {} releases, but names {}",
+                        release_names.size(), entries.size()));
+    }
+    return entries;
 }
 
-decltype(&shoal_released_call) release_entry() {
-    static void* const entry = load_release();
-    return reinterpret_cast<decltype(&shoal_released_call)>(entry);
+const std::vector<NodeEntry>& release_entries() {
+    static const std::vector<NodeEntry> entries = load_releases();
+    return entries;
+}
+
+NodeEntry release_entry(Release release) {
+    if (release_entries().empty()) throw std::logic_error("SHOAL_RELEASED_NODES is not set");
+    return release_entries()[std::to_underlying(release)];
 }
 
 }  // namespace
 
 bool ReleasedNode::available() {
-    return release_entry() != nullptr;
+    return !release_entries().empty();
 }
 
-ReleasedNode::ReleasedNode(Machine& machine, Random& random, Time now) : entry_(release_entry()), machine_(machine) {
-    if (entry_ == nullptr) throw std::logic_error("SHOAL_RELEASED_NODE is not set");
+ReleasedNode::ReleasedNode(Release release, Machine& machine, Random& random, Time now)
+    : entry_(release_entry(release)), machine_(machine) {
     begin(Call::start, now).u64(random.u64()).bytes(machine.key.bytes);
-    request_.bytes(machine.roster.authority().bytes).blob(machine.roster.encode());
-    request_.u16(machine.settings.port).u8(machine.settings.lan ? 1 : 0).u8(machine.settings.direct ? 1 : 0);
+    write_roster();
+    const mesh::Settings& settings = machine.settings;
+    request_.u16(settings.port).u8(settings.lan ? 1 : 0).u8(settings.direct ? 1 : 0);
+    request_.u8(std::to_underlying(settings.relay)).u64(settings.large_mesh);
     finish();
 }
 
@@ -48,6 +67,8 @@ ReleasedNode::~ReleasedNode() {
 
 void ReleasedNode::handle_datagrams(Time now, std::span<const Datagram> datagrams) {
     for (const Datagram& datagram : datagrams) {
+        // No release speaks any other.
+        if (datagram.path.transport != Transport::udp && datagram.path.transport != Transport::tcp) continue;
         released::write_path(begin(Call::datagram, now), datagram.path);
         request_.blob(datagram.bytes).u8(datagram.tos);
         finish();
@@ -89,6 +110,16 @@ void ReleasedNode::set_peers(Time now, const std::vector<mesh::ConfiguredPeer>& 
         request_.blob(as_bytes(each.name)).blob(list.view());
     }
     finish();
+}
+
+void ReleasedNode::roster_changed(Time now) {
+    begin(Call::roster, now);
+    write_roster();
+    finish();
+}
+
+void ReleasedNode::write_roster() {
+    request_.bytes(machine_.roster.authority().bytes).blob(machine_.roster.encode());
 }
 
 Writer& ReleasedNode::begin(Call call, Time now) {

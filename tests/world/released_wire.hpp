@@ -1,8 +1,9 @@
-// What passes between a world and the last release's node, which lies in a shared object. Each side compiles this
+// What passes between a world and a release's node, which lies in a shared object. Each side compiles this
 // against its own version of Shoal, so only bytes may cross.
 #pragma once
 
 #include "shoal/base/datagram.hpp"
+#include "shoal/base/time.hpp"
 #include "shoal/base/wire.hpp"
 
 /// Makes a call into `*node`, which `start` sets and `stop` clears. The reply lasts until the next call.
@@ -13,7 +14,7 @@ namespace shoal::test::released {
 
 /// A request is one of these, the time, and the arguments.
 enum class Call : std::uint8_t {
-    start,  ///< A seed for randomness, the member's key, the authority's, the records, the port, `lan` and `direct`.
+    start,  ///< A seed for randomness, the member's key, the roster and the settings.
     stop,
     datagram,
     packet,
@@ -21,6 +22,7 @@ enum class Call : std::uint8_t {
     contacts,
     interfaces,
     peers,
+    roster,
 };
 
 /// A reply is the next deadline, and any number of these.
@@ -46,7 +48,8 @@ inline void write_path(Writer& writer, const Path& path) {
 inline Path read_path(Reader& reader) {
     Path path{reader.endpoint(), reader.ip(), reader.u32(), static_cast<Transport>(reader.u8())};
 #ifndef SHOAL_RELEASED
-    if (path.transport == Transport{2}) path = {path.remote, path.local, path.interface, Transport::tcp, Origin::accepted};
+    if (path.transport == Transport{2})
+        path = {path.remote, path.local, path.interface, Transport::tcp, Origin::accepted};
 #endif
     return path;
 }

@@ -120,7 +120,8 @@ void World::start(Machine& machine) {
     machine.clock_offset = random.between(-59min, 100h);
     machine.address = machine.roster.find(key)->address;
     if (machine.released) {
-        machine.released_node = std::make_unique<ReleasedNode>(machine, random, now_ + machine.clock_offset);
+        machine.released_node =
+            std::make_unique<ReleasedNode>(*machine.released, machine, random, now_ + machine.clock_offset);
     } else {
         machine.node = std::make_unique<mesh::Node>(machine.identity, machine.roster, machine.settings, machine, random,
                                                     machine.output, now_ + machine.clock_offset);
@@ -130,9 +131,7 @@ void World::start(Machine& machine) {
         node.set_interfaces(time, interfaces_of(machine));
         node.set_peers(time, machine.peers);
     });
-    if (machine.roster.generation() == stored.generation()) return;
-    machine.roster.absorb(stored);
-    act(machine, [](mesh::Node& node, Time time) { node.roster_changed(time); });
+    if (machine.roster.generation() != stored.generation()) inform(machine, stored);
 }
 
 bool World::follow_move(Machine& machine) {
@@ -174,8 +173,12 @@ void World::move(Machine& machine, Network* network) {
 }
 
 void World::inform(Machine& machine) {
-    machine.roster.absorb(founder.roster());
-    act(machine, [](mesh::Node& node, Time time) { node.roster_changed(time); });
+    inform(machine, founder.roster());
+}
+
+void World::inform(Machine& machine, const trust::Roster& records) {
+    machine.roster.absorb(records);
+    act_on_either(machine, [](auto& node, Time time) { node.roster_changed(time); });
 }
 
 void World::reconfigure(Machine& machine) {

@@ -71,7 +71,7 @@ struct Machine final : mesh::Host {
 
     mesh::Output output;
     std::unique_ptr<mesh::Node> node;
-    bool released = false;  ///< It starts the last release, as `released_node`.
+    std::optional<Release> released;  ///< What it starts, as `released_node`, in place of the present version.
     std::unique_ptr<ReleasedNode> released_node;
     /// Stands in for a node, on a machine that runs something else.
     std::function<void(const Datagram&)> program;
@@ -139,6 +139,7 @@ public:
     void move(Machine& machine, Network* network);
     /// Gives the machine all that the authority has signed.
     void inform(Machine& machine);
+    void inform(Machine& machine, const trust::Roster& records);
     void reconfigure(Machine& machine);
 
     /// Makes a call into the node, and carries out what it produced.
