@@ -57,7 +57,7 @@ def test_a_package_without_a_program_fails(tmp_path):
     assert result.returncode != 0 and "no program" in result.stderr
 
 
-@pytest.mark.skipif(not shutil.which("rpmbuild"), reason="rpmbuild is missing: scripts/install package")
+@pytest.mark.skipif(not shutil.which("rpmbuild"), reason="rpmbuild is missing")
 @pytest.mark.parametrize("requirement, payload, refused", [
     ("libssl.so.3()(64bit), libc.so.6(GLIBC_2.34)(64bit), /bin/sh", "gzdio", None),
     ("libc.so.6(GLIBC_2.36)(64bit)", "gzdio", "GLIBC_2.36"), ("libsodium.so.23()(64bit)", "gzdio", "libsodium"),
