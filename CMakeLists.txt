@@ -13,7 +13,7 @@ include(cmake/Libraries.cmake)
 include(cmake/Parts.cmake)
 
 # Each part may use only the parts before it.
-foreach(part base packet crypto routing trust access link mesh os store helper host daemon cli sim)
+foreach(part base packet crypto routing trust access link mesh os transport store helper host daemon cli sim)
     add_subdirectory(src/${part})
 endforeach()
 

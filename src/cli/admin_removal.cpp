@@ -6,7 +6,7 @@
 #include "cli/client.hpp"
 #include "cli/console.hpp"
 #include "cli/input.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/os/files.hpp"
 #include "shoal/trust/history.hpp"
 

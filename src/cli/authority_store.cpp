@@ -8,7 +8,7 @@
 #include "cli/console.hpp"
 #include "cli/old_members.hpp"
 #include "shoal/base/text.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/os/files.hpp"
 
 namespace shoal::cli {

@@ -14,7 +14,7 @@
 #include "shoal/base/text.hpp"
 #include "shoal/daemon/config.hpp"
 #include "shoal/mesh/status.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/os/files.hpp"
 #include "shoal/store/store.hpp"
 

@@ -8,14 +8,14 @@
 #include "shoal/base/rate_limit.hpp"
 #include "shoal/base/text.hpp"
 #include "shoal/daemon/config.hpp"
-#include "shoal/daemon/tcp_framing.hpp"
 #include "shoal/mesh/knock.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/os/network.hpp"
 #include "shoal/os/resolver.hpp"
 #include "shoal/os/stream.hpp"
 #include "shoal/os/udp_receiver.hpp"
 #include "shoal/os/udp_sender.hpp"
+#include "shoal/transport/framing.hpp"
 
 namespace shoal::cli {
 namespace {
@@ -31,8 +31,8 @@ struct Target {
     std::string way;
     Endpoint endpoint;
     os::Descriptor connection;
-    daemon::FrameReader reader;
-    daemon::FrameQueue queue;
+    transport::FrameReader reader;
+    transport::FrameQueue queue;
 
     [[nodiscard]] bool resolved() const { return endpoint.port != 0; }
 };
@@ -150,7 +150,7 @@ private:
             if (!written) target.connection = {};
             return;
         }
-        Bytes buffer(2 * daemon::max_frame);
+        Bytes buffer(2 * transport::max_frame);
         std::vector<MutableBytes> frames;
         const auto count = os::read_some(target.connection, target.reader.prepare(buffer));
         if (!count || !target.reader.split(buffer, *count, frames)) target.connection = {};

@@ -10,7 +10,7 @@
 #include "cli/console.hpp"
 #include "cli/process.hpp"
 #include "shoal/base/text.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/os/files.hpp"
 #include "shoal/store/ownership.hpp"
 

@@ -4,7 +4,7 @@
 
 #include "shoal/base/text.hpp"
 #include "shoal/daemon/report.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 
 namespace shoal::daemon {
 namespace {
@@ -34,7 +34,7 @@ std::chrono::seconds span_member(const Json& request, const char* key) {
 Control::Control(ControlHost& host, const trust::Roster& roster, const crypto::VerifyKey& self)
     : host_(host), roster_(roster), self_(self) {}
 
-void Control::handle(Time now, std::string_view request, bool privileged, Reply reply) {
+void Control::handle(mesh::Node& node, Time now, std::string_view request, bool privileged, Reply reply) {
     enum class Privilege : std::uint8_t { anyone, root };
     struct Command {
         std::string_view name;
@@ -69,14 +69,14 @@ void Control::handle(Time now, std::string_view request, bool privileged, Reply 
         reply(reply_line(fail("this changes the daemon; run it as root")));
     } else {
         (this->*command->handler)(
-            {now, text_member(parsed, "name"), span_member(parsed, "seconds"), privileged, std::move(reply)});
+            {node, now, text_member(parsed, "name"), span_member(parsed, "seconds"), privileged, std::move(reply)});
     }
 }
 
 void Control::status(const Request& request) {
     const trust::Member self = member_with_key(roster_, self_);
-    const Snapshot snapshot{.status = host_.node().status(request.now),
-                            .landmark = host_.node().router().landmark(self.address.group),
+    const Snapshot snapshot{.status = request.node.status(request.now),
+                            .landmark = request.node.router().landmark(self.address.group),
                             .facts = host_.facts()};
     request.reply(reply_line(to_json(report_status(roster_, self, snapshot))));
 }
@@ -90,14 +90,14 @@ void Control::presence(const Request& request) {
     if (!request.privileged &&
         (request.now - surveyed_ < survey_spacing || surveying_.size() >= max_unprivileged_traces))
         return request.reply(
-            reply_line(report_presence(roster_, host_.node().sightings(request.now), os::wall_time())));
+            reply_line(report_presence(roster_, request.node.sightings(request.now), os::wall_time())));
     surveying_.push_back(request.reply);
-    host_.node().survey(request.now);
+    request.node.survey(request.now);
 }
 
-void Control::surveyed(Time now) {
+void Control::surveyed(const mesh::Node& node, Time now) {
     surveyed_ = now;
-    const std::string line = reply_line(report_presence(roster_, host_.node().sightings(now), os::wall_time()));
+    const std::string line = reply_line(report_presence(roster_, node.sightings(now), os::wall_time()));
     for (const Reply& reply : std::exchange(surveying_, {})) reply(line);
 }
 
@@ -106,20 +106,20 @@ void Control::subnets(const Request& request) {
 }
 
 void Control::routes(const Request& request) {
-    request.reply(reply_line(report_routes(roster_, {.routes = host_.node().router().routes()})));
+    request.reply(reply_line(report_routes(roster_, {.routes = request.node.router().routes()})));
 }
 
 void Control::topology(const Request& request) {
     const trust::Member self = member_with_key(roster_, self_);
-    const routing::Router& router = host_.node().router();
+    const routing::Router& router = request.node.router();
     const Snapshot snapshot{
         .routes = router.routes(), .topology = router.topology(), .landmark = router.landmark(self.address.group)};
     request.reply(reply_line(report_topology(roster_, self, snapshot)));
-    if (router.upstream()) host_.node().want_view(request.now);
+    if (router.upstream()) request.node.want_view(request.now);
 }
 
 void Control::metrics(const Request& request) {
-    const mesh::Node& node = host_.node();
+    const mesh::Node& node = request.node;
     Snapshot snapshot{.status = node.status(request.now),
                       .routes = node.router().routes(),
                       .counters = node.counters(),
@@ -159,7 +159,7 @@ void Control::stop(const Request& request) {
 }
 
 void Control::start_trace(const Request& request, bool with_hops) {
-    const auto& [now, name, span, privileged, reply] = request;
+    const auto& [node, now, name, span, privileged, reply] = request;
     // Whatever names a member elsewhere does here too: its address, or its name with the domain.
     const auto ip = Ip::parse(name);
     const auto address = ip ? roster_.plan().address(*ip) : std::nullopt;
@@ -179,7 +179,7 @@ void Control::start_trace(const Request& request, bool with_hops) {
 
     const std::uint32_t id = next_trace_++;
     tracing_[id] = reply;
-    (host_.node().*(with_hops ? &mesh::Node::trace : &mesh::Node::ping))(now, id, (*target)->address);
+    (node.*(with_hops ? &mesh::Node::trace : &mesh::Node::ping))(now, id, (*target)->address);
 }
 
 void Control::traced(std::uint32_t id, const mesh::Trace& trace) {

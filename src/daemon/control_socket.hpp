@@ -36,27 +36,27 @@ public:
 
 private:
     struct Caller;
+    struct Listener;
 
     template <typename Work>
     void charged(Work work);
+    void await_callers();
     void accept();
     void make_room();
-    void read(std::uint64_t id);
+    void read(const std::shared_ptr<Caller>& caller);
     void serve_next();
     void reply(std::uint64_t id, std::string line);
-    void write(std::uint64_t id);
     void dismiss(std::uint64_t id);
+    void hang_up(std::uint64_t id);
     void sweep();
 
-    os::Loop& loop_;
-    os::Descriptor socket_;
+    std::shared_ptr<Listener> listener_;
     Handler handler_;
     TimeBudget budget_;
     Duration patience_;
-    os::Watch watch_;
     os::Timer next_turn_;
     os::Timer sweeper_;
-    std::map<std::uint64_t, std::unique_ptr<Caller>> callers_;  ///< In order of arrival.
+    std::map<std::uint64_t, std::shared_ptr<Caller>> callers_;  ///< In order of arrival.
     uid_t last_served_ = 0;
     std::uint64_t next_id_ = 0;
     std::uint64_t dismissed_ = 0;

@@ -1,42 +1,23 @@
-// Carries batches between the kernel and a node: the TUN on one side, UDP and TCP on the other.
+// Carries batches between the kernel and a node: the tunnel on one side, and the transports on the other.
 #pragma once
 
-#include <list>
-#include <memory>
-
-#include "daemon/tcp_links.hpp"
-#include "shoal/daemon/config.hpp"
+#include "daemon/tunnel.hpp"
 #include "shoal/host/intent.hpp"
-#include "shoal/os/tun.hpp"
-#include "shoal/os/udp_receiver.hpp"
-#include "shoal/os/udp_sender.hpp"
+#include "shoal/mesh/io.hpp"
+#include "shoal/transport/sockets.hpp"
 
 namespace shoal::daemon {
 
-/// The only queues are the kernel's and those of TCP links: each batch is sent on before the next is read.
-class DataPath {
+class DataPath final : Tunnel::Listener {
 public:
-    /// The owner calls `send` before either handler returns.
-    class Owner : public TcpLinks::Owner {
+    /// The owner calls `send` before it returns from a batch.
+    class Owner : public transport::Receiver {
     public:
         virtual void handle_packets(std::span<const MutableBytes> packets) = 0;
-        /// Another program has deleted the interface: see `replace_tun`.
-        virtual void tun_lost() = 0;
+        virtual void tunnel_remade(const Result<>& outcome) = 0;
     };
 
-    /// All that can fail to open.
-    struct Devices {
-        os::Tun tun;
-        os::UdpPort udp;
-        os::Dialler dialler;
-        std::vector<os::Descriptor> listeners;
-        std::vector<std::string> warnings;  ///< TCP is only a fallback, so a member starts without its listeners.
-
-        static Result<Devices> open(const Config& config, std::uint32_t mark);
-    };
-
-    DataPath(os::Loop& loop, Owner& owner, Devices devices, bool offload);
-    ~DataPath();
+    DataPath(os::Loop& loop, Owner& owner, Tunnel& tunnel, transport::Sockets::Ports ports);
 
     /// Sends all of it, and clears it.
     void send(Time now, mesh::Output& output);
@@ -44,29 +25,20 @@ public:
     void set_offload(bool offload);
     /// Every address of this machine.
     void set_local_addresses(std::vector<Ip> addresses);
-    void follow_routes(std::span<const Egress> egresses) { tcp_.follow_routes(egresses); }
-    void replace_tun(os::Tun tun);
 
-    [[nodiscard]] std::uint32_t interface() const;
+    [[nodiscard]] transport::Streams& streams() { return sockets_.streams(); }
+    [[nodiscard]] std::uint32_t interface() const { return tunnel_.index(); }
     [[nodiscard]] const std::vector<host::OwnPort>& ports() const { return ports_; }
-    [[nodiscard]] const os::Dialler& dialler() const { return tcp_.dialler(); }
     [[nodiscard]] std::vector<mesh::Counter> counters() const;
 
 private:
-    struct Tunnel;
+    void handle_packets(std::span<const MutableBytes> packets) override { owner_.handle_packets(packets); }
+    [[nodiscard]] bool is_own(const packet::Header& header, ByteView packet) const override;
+    void tunnel_remade(const Result<>& outcome) override;
 
-    void read_tun(std::size_t lane);
-    [[nodiscard]] bool is_own(const packet::Header& header, ByteView packet) const;
-
-    os::Loop& loop_;
     Owner& owner_;
-    bool offload_;
-    os::UdpPort udp_;
-    os::UdpReceiver receiver_;
-    os::UdpSender sender_;
-    std::list<os::Watch> lanes_;
-    TcpLinks tcp_;
-    std::unique_ptr<Tunnel> tunnel_;
+    Tunnel& tunnel_;
+    transport::Sockets sockets_;
     std::vector<host::OwnPort> ports_;
     std::vector<Ip> local_addresses_;
 };

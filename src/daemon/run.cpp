@@ -2,12 +2,16 @@
 
 #include <malloc.h>
 
+#include <boost/asio/signal_set.hpp>
 #include <csignal>
 #include <set>
 
 #include "daemon/daemon.hpp"
+#include "daemon/kernel_tunnel.hpp"
 #include "shoal/helper/hosts_file.hpp"
+#include "shoal/host/linux_network.hpp"
 #include "shoal/mesh/starting_roster.hpp"
+#include "shoal/os/asio.hpp"
 #include "shoal/os/files.hpp"
 #include "shoal/store/ownership.hpp"
 
@@ -29,10 +33,20 @@ Result<os::Descriptor> become_only_daemon(const store::FilePaths& paths) {
 }
 
 Result<Daemon::Resources> open_resources(const store::FilePaths& paths, Config config, store::Membership membership) {
-    auto devices = DataPath::Devices::open(config, host::mark_for(paths));
-    if (!devices) return fail(devices);
-    auto monitor = os::NetworkMonitor::open();
-    if (!monitor) return fail(monitor);
+    const std::uint32_t mark = host::mark_for(paths);
+    auto ports = transport::Sockets::Ports::open(config.node.port, mark);
+    if (!ports) return fail(ports);
+    // Streams are only a fallback, so a member starts without its listeners.
+    std::vector<std::string> warnings;
+    std::set<std::uint16_t> tcp_ports{ports->udp.number()};
+    if (config.listen_443) tcp_ports.insert(mesh::https_port);
+    for (const std::uint16_t port : tcp_ports) {
+        if (auto listener = os::listen_tcp({{}, port}, mark)) {
+            ports->listeners.push_back({std::move(*listener)});
+        } else {
+            warnings.push_back("members without UDP cannot link here: " + listener.error().message);
+        }
+    }
     const os::FileUser user = store::as_runtime_owner(paths);
     auto root_socket = os::listen_local(paths.root_socket(), os::Access::owner);
     if (!root_socket) return fail(root_socket);
@@ -41,25 +55,41 @@ Result<Daemon::Resources> open_resources(const store::FilePaths& paths, Config c
     return Daemon::Resources{paths,
                              std::move(config),
                              std::move(membership),
-                             std::move(*devices),
-                             std::move(*monitor),
+                             std::move(*ports),
                              std::move(*socket),
-                             std::move(*root_socket)};
+                             std::move(*root_socket),
+                             std::move(warnings)};
 }
 
-Result<> serve(os::Signals& signals, Daemon::Resources resources) {
+void await_signal(os::Loop& loop, asio::signal_set& signals, Daemon& daemon) {
+    signals.async_wait([&](ErrorCode error, int number) {
+        if (error) return;
+        if (number != SIGHUP) return loop.stop();
+        daemon.reload([](const auto& /*logged*/) {});
+        await_signal(loop, signals, daemon);
+    });
+}
+
+/// `blocked` is lifted only while the loop runs, so that a signal interrupts neither the start nor the end.
+Result<> serve(std::optional<os::BlockedSignals>& blocked, os::Tun tun, os::NetworkMonitor monitor,
+               Daemon::Resources resources) {
     os::Log log;
     log.set_level(resources.config.log_level);
-    os::Loop loop;
-    Daemon daemon(loop, log, std::move(resources));
+    os::Loop loop(1);
+    const os::ResumeWatch resume_watch(loop);
+    KernelTunnel tunnel(loop, log, resources.config.interface, std::move(tun));
+    host::LinuxNetwork network(loop, log, std::move(monitor), resources.ports.dialler, resources.config.node.port);
+    Daemon daemon(loop, log, tunnel, network, std::move(resources));
     if (auto started = daemon.start(); !started) return started;
 
-    const os::Watch signal_watch(loop, signals.descriptor(), [&] {
-        const auto signal = signals.take();
-        if (signal == SIGHUP) daemon.reload([](const auto& /*logged*/) {});
-        if (signal == SIGTERM || signal == SIGINT) loop.stop();
-    });
+    asio::signal_set signals(loop, SIGTERM, SIGINT, SIGHUP);
+    await_signal(loop, signals, daemon);
+    blocked.reset();
     loop.run();
+    blocked.emplace();
+    // Those that come from now on are of no more use.
+    signals.clear();
+    for (const int number : {SIGTERM, SIGINT, SIGHUP}) std::signal(number, SIG_IGN);
     return daemon.finish();
 }
 
@@ -71,7 +101,8 @@ Result<> clear_up(const store::FilePaths& paths) {
 
 Result<> run(const store::FilePaths& paths) try {
     // First, so that a signal during the start waits for the loop. SIGPIPE comes of a log that nobody reads any more.
-    os::Signals signals{SIGTERM, SIGINT, SIGHUP, SIGPIPE};
+    std::optional<os::BlockedSignals> blocked(std::in_place);
+    std::signal(SIGPIPE, SIG_IGN);
     // The threads allocate little, and an arena for each would hold pages of its own.
     mallopt(M_ARENA_MAX, 1);
     auto config = load_config(paths.config(), paths.mesh);
@@ -88,10 +119,14 @@ Result<> run(const store::FilePaths& paths) try {
     if (!lock) return fail(lock);
     // A daemon that was killed may have left names there, which nothing else would remove if they are now turned off.
     std::ignore = helper::update_hosts_file({host::mark_for(paths)});
+    auto tun = os::Tun::open(config->interface);
+    if (!tun) return fail(tun);
+    auto monitor = os::NetworkMonitor::open();
+    if (!monitor) return fail(monitor);
     auto resources = open_resources(paths, std::move(*config), std::move(*membership));
     if (!resources) return fail(resources);
 
-    Result<> outcome = serve(signals, std::move(*resources));
+    Result<> outcome = serve(blocked, std::move(*tun), std::move(*monitor), std::move(*resources));
     for (const auto& socket : {paths.root_socket(), paths.control_socket()}) unlink(socket.c_str());
     return outcome;
 } catch (const std::exception& error) {

@@ -15,15 +15,21 @@ constexpr Duration contacts_spacing = 10s;
 
 }  // namespace
 
-StoreThread::StoreThread(os::Loop& loop, Owner& owner, os::Log& log, const store::FilePaths& paths,
-                         store::Membership& membership)
-    : owner_(owner),
+StoreThread::StoreThread(os::Loop& loop, os::Log& log, const store::FilePaths& paths, store::Membership& membership,
+                         std::function<void(bool grown)> roster_stored, std::function<Bytes()> contacts)
+    : roster_stored_(std::move(roster_stored)),
+      contacts_(std::move(contacts)),
       log_(log),
       paths_(paths),
       membership_(membership),
       worker_(loop, "store"),
-      roster_timer_(loop, [this] { sync(); }),
-      contacts_timer_(loop, [this] { save_contacts(); }) {}
+      roster_timer_(loop,
+                    [this] {
+                        if (!finished_) sync();
+                    }),
+      contacts_timer_(loop, [this] {
+          if (!finished_) save_contacts();
+      }) {}
 
 void StoreThread::roster_changed() {
     roster_timer_.fire_by(roster_saved_ + roster_spacing);
@@ -59,7 +65,7 @@ void StoreThread::start_sync() {
 void StoreThread::take_records(const trust::Roster& stored) {
     const std::uint64_t generation = membership_.roster.generation();
     if (stored.digest() != membership_.roster.digest()) membership_.roster.absorb(stored);
-    owner_.roster_stored(membership_.roster.generation() != generation);
+    roster_stored_(membership_.roster.generation() != generation);
 }
 
 void StoreThread::answer_join(ByteView request, std::function<void(ByteView)> send) {
@@ -96,7 +102,7 @@ void StoreThread::contacts_changed() {
 void StoreThread::save_contacts() {
     contacts_saved_ = os::now();
     if (std::exchange(saving_contacts_, true)) return contacts_changed();
-    worker_.run([store = store::Store(paths_), contacts = owner_.contacts()] { return store.save_contacts(contacts); },
+    worker_.run([store = store::Store(paths_), contacts = contacts_()] { return store.save_contacts(contacts); },
                 [this](const Result<>& saved) {
                     saving_contacts_ = false;
                     if (!saved) log_.warn(saved.error().message);
@@ -123,6 +129,7 @@ void StoreThread::save_exit(trust::NameBinding binding) {
 }
 
 void StoreThread::finish() {
+    finished_ = true;
     worker_.drain();
     // A member that is leaving has already removed its files, and nothing may bring them back.
     if (!os::exists(paths_.membership())) return;

@@ -16,18 +16,12 @@ public:
     /// A joiner repeats its request each second, so one that is dropped beyond this only waits.
     static constexpr std::size_t max_waiting_joins = 64;
 
-    class Owner {
-    public:
-        virtual ~Owner() = default;
-        /// The roster has been compared with the disk. `grown` says that records came from there.
-        virtual void roster_stored(bool grown) = 0;
-        virtual Bytes contacts() = 0;
-    };
-
     using Done = std::function<void(const Result<>&)>;
 
-    StoreThread(os::Loop& loop, Owner& owner, os::Log& log, const store::FilePaths& paths,
-                store::Membership& membership);
+    /// `roster_stored` follows each comparison of the roster with the disk, and is told whether records came from
+    /// there.
+    StoreThread(os::Loop& loop, os::Log& log, const store::FilePaths& paths, store::Membership& membership,
+                std::function<void(bool grown)> roster_stored, std::function<Bytes()> contacts);
 
     /// These two store soon, and gather a run of changes into one write.
     void roster_changed();
@@ -57,11 +51,13 @@ private:
     void take_records(const trust::Roster& stored);
     void save_contacts();
 
-    Owner& owner_;
+    std::function<void(bool grown)> roster_stored_;
+    std::function<Bytes()> contacts_;
     os::Log& log_;
     store::FilePaths paths_;
     store::Membership& membership_;
     os::Worker worker_;
+    bool finished_ = false;
 
     os::Timer roster_timer_;
     Time roster_saved_ = long_ago;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "shoal/mesh/node.hpp"
+
 namespace shoal::daemon {
 
 WaysIn ways_in_of(const trust::Roster& roster, const trust::Member* self, bool of_others, trust::WallTime now) {
@@ -22,6 +24,18 @@ WaysIn ways_in_of(const trust::Roster& roster, const trust::Member* self, bool o
         ways.all.push_back(admission->way_in);
     }
     return ways;
+}
+
+std::vector<HostPort> peers_to_dial(std::vector<HostPort> configured, std::span<const std::string> from_token,
+                                    const WaysIn& from_roster) {
+    std::vector<HostPort> peers = std::move(configured);
+    const auto add = [&peers](const std::string& text) {
+        auto way = HostPort::parse(text, mesh::default_port);
+        if (way && std::ranges::count(peers, *way) == 0) peers.push_back(std::move(*way));
+    };
+    if (peers.empty()) std::ranges::for_each(from_token, add);
+    std::ranges::for_each(from_roster.all, add);
+    return peers;
 }
 
 }  // namespace shoal::daemon

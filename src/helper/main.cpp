@@ -10,7 +10,7 @@
 
 int main() try {
     const shoal::os::Descriptor socket(STDIN_FILENO);
-    const auto user = shoal::os::peer_user(socket);
+    const auto user = shoal::os::peer_user(socket.get());
     if (!user) {
         std::fputs("shoal-helper: standard input is not a connection; shoal-helper.socket starts this program\n",
                    stderr);

@@ -5,23 +5,28 @@
 namespace shoal::host {
 
 void DnsForwarder::ask(ByteView query, const mesh::Upstream& upstream, Done done) {
-    if (worker_.pending() >= max_pending) {
+    if (pending_ == max_pending) {
         ++dropped_;
         return;
     }
-    worker_.run(
-        [query = to_bytes(query), upstream, fallback = fallback_, dialler = dialler_] {
-            switch (upstream.kind) {
-            case mesh::Upstream::Kind::lan: return os::ask_name_servers(query, std::array{upstream.server}, dialler);
-            case mesh::Upstream::Kind::fallback: return os::ask_name_servers(query, fallback);
-            case mesh::Upstream::Kind::system: break;
-            }
+    ++pending_;
+    const auto ask = [this, query = to_bytes(query), done = std::move(done)](std::vector<Ip> servers,
+                                                                             std::optional<os::Dialler> dialler = {}) {
+        os::ask_name_servers(loop_, query, std::move(servers), std::move(dialler), [this, done](const Bytes& answer) {
+            --pending_;
+            done(answer);
+        });
+    };
+    if (upstream.kind == mesh::Upstream::Kind::lan) return ask({upstream.server}, dialler_);
+    if (upstream.kind == mesh::Upstream::Kind::fallback) return ask(fallback_);
+    file_reader_.run(
+        [] {
             std::vector<Ip> servers = os::read_resolv_conf().servers;
             // As resolv.conf(5) has it.
             if (servers.empty()) servers.push_back(Ip::v4(0x7f000001));
-            return os::ask_name_servers(query, servers);
+            return servers;
         },
-        std::move(done));
+        ask);
 }
 
 }  // namespace shoal::host

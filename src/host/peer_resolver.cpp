@@ -15,11 +15,9 @@ constexpr std::size_t max_addresses = 32;
 }  // namespace
 
 PeerResolver::PeerResolver(os::Loop& loop, Owner& owner, Duration first_retry)
-    : owner_(owner),
-      first_retry_(first_retry),
-      last_retry_(16 * first_retry),
-      look_ups_(loop, "resolver", max_look_ups),
-      timer_(loop, [this] { start_due(); }) {}
+    : loop_(loop), owner_(owner), first_retry_(first_retry), last_retry_(16 * first_retry), timer_(loop, [this] {
+          start_due();
+      }) {}
 
 void PeerResolver::configure(std::vector<HostPort> peers, Resolve resolve) {
     resolve_ = std::move(resolve);
@@ -79,14 +77,16 @@ void PeerResolver::start_due() {
     }
     // Those that find no thread free start when a look-up ends, the longest waiting first.
     std::ranges::sort(due);
-    due.resize(std::min(due.size(), max_look_ups - look_ups_.pending()));
+    due.resize(std::min(due.size(), max_look_ups - look_ups_.size()));
     for (const auto& entry : due) {
         names_[entry.second].due = never;
-        look_ups_.run([resolve = resolve_, host = entry.second] { return resolve(host); },
-                      [this, host = entry.second](Result<std::vector<Ip>> result) {
-                          take_answer(host, std::move(result));
-                          start_due();
-                      });
+        const auto worker = look_ups_.emplace(look_ups_.end(), loop_, "resolver");
+        worker->run([resolve = resolve_, host = entry.second] { return resolve(host); },
+                    [this, worker, host = entry.second](Result<std::vector<Ip>> result) {
+                        look_ups_.erase(worker);
+                        take_answer(host, std::move(result));
+                        start_due();
+                    });
     }
 }
 

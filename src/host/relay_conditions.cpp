@@ -1,12 +1,9 @@
 #include "shoal/host/relay_conditions.hpp"
 
-#include <array>
 #include <utility>
 
-#include "host/helper_connection.hpp"
 #include "shoal/helper/protocol.hpp"
 #include "shoal/os/files.hpp"
-#include "shoal/os/stream.hpp"
 
 namespace shoal::host {
 namespace {
@@ -48,8 +45,7 @@ RelayConditions::RelayConditions(os::Loop& loop, std::function<void()> changed)
 void RelayConditions::watch(bool wanted) {
     wanted_ = wanted;
     if (wanted) return look();
-    watch_.reset();
-    helper_ = {};
+    helper_.reset();
     on_battery_ = metered_ = false;
 }
 
@@ -67,19 +63,13 @@ void RelayConditions::look() {
 }
 
 void RelayConditions::ask_helper() {
-    helper_ = connect_to_helper().socket;
-    if (!helper_) return;
-    watch_.emplace(loop_, helper_.get(), [this] { read_metered(); });
-    os::write_some(helper_, helper::metered_request);
+    helper_.emplace(loop_, [this](ByteView answer) { read_metered(answer); });
+    helper_->send({to_bytes(helper::metered_request)});
 }
 
-void RelayConditions::read_metered() {
-    std::array<std::uint8_t, 2> answer{};
-    const auto size = os::read_some(helper_, answer);
-    if (size == 1U) return set(metered_, answer[0] != 0);
-    if (size == 0U) return;
-    watch_.reset();
-    helper_ = {};
+void RelayConditions::read_metered(ByteView answer) {
+    if (answer.size() == 1) return set(metered_, answer[0] != 0);
+    helper_.reset();
     timer_.fire_within(power_interval);
 }
 

@@ -1,4 +1,8 @@
 pkg_check_modules(systemd REQUIRED IMPORTED_TARGET libsystemd)
 pkg_check_modules(mnl REQUIRED IMPORTED_TARGET libmnl)
 find_package(Threads REQUIRED)
-shoal_part(os shoal_packet PkgConfig::systemd PkgConfig::mnl resolv Threads::Threads)
+find_package(Boost 1.74 REQUIRED CONFIG)
+shoal_part(os shoal_packet Boost::headers PkgConfig::systemd PkgConfig::mnl resolv Threads::Threads)
+# Boost 1.74 does not know that Clang has standard coroutines, and uses <utility> for them without including it.
+target_compile_definitions(shoal_os PUBLIC BOOST_ASIO_HAS_CO_AWAIT=1 BOOST_ASIO_HAS_STD_COROUTINE=1)
+target_compile_options(shoal_os PUBLIC -includeutility)

@@ -5,7 +5,7 @@
 #include <cerrno>
 
 #include "os/socket.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 
 namespace shoal::os {
 namespace {

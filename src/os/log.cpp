@@ -1,19 +1,15 @@
 #include "shoal/os/log.hpp"
 
-#include <pthread.h>
 #include <syslog.h>
 #include <unistd.h>
 
 #include <array>
-#include <condition_variable>
 #include <ctime>
-#include <deque>
-#include <mutex>
-#include <thread>
+#include <future>
 #include <utility>
 
 #include "shoal/base/text.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/os/service.hpp"
 
 namespace shoal::os {
@@ -34,38 +30,13 @@ std::string timestamp() {
 
 }  // namespace
 
-struct Log::Queue {
-    void serve() {
-        pthread_setname_np(pthread_self(), "log");
-        std::unique_lock lock(mutex);
-        while (true) {
-            changed.wait(lock, [this] { return closed || !lines.empty(); });
-            if (lines.empty()) return;
-            const std::string line = std::move(lines.front());
-            lock.unlock();
-            // Not through stdio, whose lock would keep the process from ending while this is stuck.
-            std::ignore = ::write(STDERR_FILENO, line.data(), line.size());
-            lock.lock();
-            lines.pop_front();
-            changed.notify_all();
-        }
-    }
-
-    std::mutex mutex;
-    std::condition_variable changed;
-    std::deque<std::string> lines;  ///< The first may be being written.
-    bool closed = false;
-};
-
-Log::Log() : queue_(std::make_shared<Queue>()), journal_(service::logs_to_journal()) {
-    std::thread([queue = queue_] { queue->serve(); }).detach();
-}
+Log::Log() : journal_(service::logs_to_journal()) {}
 
 Log::~Log() {
-    std::unique_lock lock(queue_->mutex);
-    queue_->closed = true;
-    queue_->changed.notify_all();
-    queue_->changed.wait_for(lock, last_lines_patience, [this] { return queue_->lines.empty(); });
+    std::promise<void> written;
+    const std::future<void> all = written.get_future();
+    thread_.post([written = std::move(written)]() mutable { written.set_value(); });
+    all.wait_for(last_lines_patience);
 }
 
 void Log::write(Severity severity, std::string_view line) {
@@ -75,13 +46,16 @@ void Log::write(Severity severity, std::string_view line) {
     const auto index = std::to_underlying(severity);
     const std::string lead =
         journal_ ? fmt::format("<{}>", priorities[index]) : fmt::format("{} {}", timestamp(), labels[index]);
-    const std::scoped_lock lock(queue_->mutex);
-    if (queue_->lines.size() == max_unwritten_lines) {
+    if (*unwritten_ == max_unwritten_lines) {
         ++suppressed_;
         return;
     }
-    queue_->lines.push_back(fmt::format("{}{}\n", lead, printable(line, max_log_line)));
-    queue_->changed.notify_all();
+    ++*unwritten_;
+    thread_.post([text = fmt::format("{}{}\n", lead, printable(line, max_log_line)), unwritten = unwritten_] {
+        // Not through stdio, whose lock would keep the process from ending while this is stuck.
+        std::ignore = ::write(STDERR_FILENO, text.data(), text.size());
+        --*unwritten;
+    });
 }
 
 void Log::write_within(RateLimit& limit, Severity severity, std::string_view line) {

@@ -1,130 +1,104 @@
 #include "shoal/os/loop.hpp"
 
-#include <sys/epoll.h>
-#include <sys/ioctl.h>
+#include <sys/timerfd.h>
 
-#include <array>
-#include <cerrno>
-#include <span>
-#include <system_error>
-#include <utility>
+#include <boost/asio/posix/stream_descriptor.hpp>
+#include <limits>
+
+#include "shoal/os/asio.hpp"
 
 namespace shoal::os {
 namespace {
 
-/// Only a lack of memory or of descriptors makes these calls fail.
-int or_throw(int result, const char* call) {
-    if (result < 0) throw std::system_error(errno, std::generic_category(), call);
-    return result;
+/// A timer that never expires, but becomes readable when the wall clock jumps against the monotonic one. It does so
+/// across a suspend too.
+void watch_for_jumps(const Descriptor& timer) {
+    const itimerspec far{.it_value = {.tv_sec = std::numeric_limits<time_t>::max()}};
+    timerfd_settime(timer.get(), TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET, &far, nullptr);
 }
 
 }  // namespace
 
-struct Loop::Context {
-    Descriptor epoll{or_throw(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")};
-    std::array<epoll_event, 64> events{};
-    std::span<epoll_event> unserved;
-    bool stopped = false;
-};
+// Each pending handler holds a share of its state, so an owner can go at any time.
 
-/// The loop holds a share of it while it calls back, so that it outlives a watch that its own callback destroys.
 struct Watch::State : std::enable_shared_from_this<State> {
-    State(Loop::Context& context, int number) : loop(context), descriptor(number) {}
+    State(Loop& its_loop, int number, std::function<void()> callback)
+        : loop(its_loop), descriptor(its_loop, number), readable(std::move(callback)) {}
 
-    /// Errors are reported whatever is asked for, so a descriptor of which nothing is wanted leaves the set.
-    void want(std::uint32_t events) {
-        if (events == 0) return want_nothing();
-        const std::uint32_t former = std::exchange(wanted, events);
-        if (former == events) return;
-        epoll_event event{.events = events, .data = {.ptr = this}};
-        or_throw(epoll_ctl(loop.epoll.get(), former == 0 ? EPOLL_CTL_ADD : EPOLL_CTL_MOD, descriptor, &event),
-                 "epoll_ctl");
+    void await_turn() {
+        auto serve = pooled([self = shared_from_this()](ErrorCode /*cancelled*/ = {}) {
+            if (self->descriptor.is_open()) self->readable();
+            if (self->descriptor.is_open()) self->await_turn();
+        });
+        if (std::exchange(more, false)) return asio::post(loop, std::move(serve));
+        descriptor.async_wait(asio::posix::descriptor_base::wait_read, std::move(serve));
     }
 
-    void want_nothing() {
-        if (std::exchange(wanted, 0) != 0) epoll_ctl(loop.epoll.get(), EPOLL_CTL_DEL, descriptor, nullptr);
-    }
-
-    void serve(std::uint32_t events) {
-        if ((events & (EPOLLERR | EPOLLHUP)) != 0) events |= EPOLLIN | EPOLLOUT;
-        if ((events & wanted & EPOLLOUT) != 0) {
-            want(wanted & ~std::uint32_t{EPOLLOUT});
-            writable();
-        }
-        if ((events & wanted & EPOLLIN) != 0 && !loop.stopped) readable();
-    }
-
-    Loop::Context& loop;
-    int descriptor;
-    std::uint32_t wanted = 0;
+    Loop& loop;
+    asio::posix::basic_stream_descriptor<Loop::executor_type> descriptor;
     std::function<void()> readable;
-    std::function<void()> writable;
+    bool more = false;
 };
 
-Loop::Loop() : context_(std::make_unique<Context>()) {}
-
-Loop::~Loop() = default;
-
-void Loop::run() {
-    Context& loop = *context_;
-    for (loop.stopped = false; !loop.stopped;) {
-        if (loop.unserved.empty()) {
-            const int count =
-                epoll_wait(loop.epoll.get(), loop.events.data(), static_cast<int>(loop.events.size()), -1);
-            if (count < 0 && errno == EINTR) continue;
-            loop.unserved = std::span(loop.events).first(static_cast<std::size_t>(or_throw(count, "epoll_wait")));
-            continue;
-        }
-        const epoll_event event = loop.unserved.front();
-        loop.unserved = loop.unserved.subspan(1);
-        if (auto* state = static_cast<Watch::State*>(event.data.ptr)) state->shared_from_this()->serve(event.events);
-    }
-}
-
-void Loop::stop() {
-    context_->stopped = true;
-}
-
-Watch::Watch(Loop& loop, int descriptor, std::function<void()> readable, std::function<void()> writable)
-    : state_(std::make_shared<State>(*loop.context_, descriptor)) {
-    state_->readable = std::move(readable);
-    state_->writable = std::move(writable);
-    // An earlier callback of the same turn may have taken what was ready.
-    const int on = 1;
-    ioctl(descriptor, FIONBIO, &on);
-    resume_reading();
+Watch::Watch(Loop& loop, int descriptor, std::function<void()> readable)
+    : state_(std::make_shared<State>(loop, descriptor, std::move(readable))) {
+    state_->descriptor.non_blocking(true);
+    state_->await_turn();
 }
 
 Watch::~Watch() {
-    state_->want_nothing();
-    for (epoll_event& event : state_->loop.unserved) {
-        if (event.data.ptr == state_.get()) event.data.ptr = nullptr;
+    state_->descriptor.release();
+}
+
+void Watch::expect_more() {
+    state_->more = true;
+}
+
+struct Timer::State : std::enable_shared_from_this<State> {
+    State(Loop& loop, std::function<void()> callback) : timer(loop), expired(std::move(callback)) {}
+
+    /// A wait that is cancelled by an earlier deadline begins again, so there is never more than one.
+    void wait() {
+        waiting = true;
+        timer.async_wait(pooled([self = shared_from_this()](ErrorCode /*cancelled*/) {
+            self->waiting = false;
+            if (self->deadline == never) return;
+            if (now() < self->deadline) return self->wait();
+            self->deadline = never;
+            self->expired();
+        }));
     }
-}
 
-void Watch::await_writable() {
-    state_->want(state_->wanted | EPOLLOUT);
-}
+    BootTimer timer;
+    std::function<void()> expired;
+    Time deadline = never;
+    bool waiting = false;
+};
 
-void Watch::stop_reading() {
-    state_->want(state_->wanted & ~std::uint32_t{EPOLLIN});
-}
+Timer::Timer(Loop& loop, std::function<void()> expired) : state_(std::make_shared<State>(loop, std::move(expired))) {}
 
-void Watch::resume_reading() {
-    state_->want(state_->wanted | EPOLLIN);
+// Cancelling reports no error that could be thrown.
+Timer::~Timer() {  // NOLINT(bugprone-exception-escape)
+    state_->deadline = never;
+    state_->timer.cancel();
 }
-
-Timer::Timer(Loop& loop, std::function<void()> expired)
-    : watch_(loop, alarm_.descriptor(), [this, expired = std::move(expired)] {
-          if (!alarm_.take()) return;
-          deadline_ = never;
-          expired();
-      }) {}
 
 void Timer::fire_by(Time deadline) {
-    if (deadline >= deadline_) return;
-    deadline_ = deadline;
-    alarm_.set(deadline);
+    if (deadline >= state_->deadline) return;
+    state_->deadline = deadline;
+    state_->timer.expires_at(deadline);
+    if (!state_->waiting) state_->wait();
+}
+
+// A new earliest deadline has Asio look at all of them afresh.
+ResumeWatch::ResumeWatch(Loop& loop)
+    : wall_clock_(timerfd_create(CLOCK_REALTIME, TFD_NONBLOCK | TFD_CLOEXEC)),
+      earliest_(loop, [] {}),
+      watch_(loop, wall_clock_.get(), [this] {
+          watch_for_jumps(wall_clock_);
+          earliest_.fire_by(long_ago);
+      }) {
+    watch_for_jumps(wall_clock_);
 }
 
 }  // namespace shoal::os

@@ -12,7 +12,6 @@ void make_undumpable() {
     prctl(PR_SET_DUMPABLE, 0);
 }
 
-// Each change of user puts the flag back to fs.suid_dumpable, which is 2 wherever a crash reporter is installed.
 std::size_t allow_descriptors(std::size_t wanted) {
     rlimit limit{};
     getrlimit(RLIMIT_NOFILE, &limit);
@@ -21,6 +20,17 @@ std::size_t allow_descriptors(std::size_t wanted) {
     return std::min<rlim_t>(wanted, limit.rlim_cur);
 }
 
+BlockedSignals::BlockedSignals() {
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &former_);
+}
+
+BlockedSignals::~BlockedSignals() {
+    pthread_sigmask(SIG_SETMASK, &former_, nullptr);
+}
+
+// Each change of user puts the flag back to fs.suid_dumpable, which is 2 wherever a crash reporter is installed.
 FileUser::FileUser(uid_t user, gid_t group)
     : changed_(true),
       former_user_(static_cast<uid_t>(setfsuid(user))),

@@ -25,13 +25,6 @@ bool bind_port(const Descriptor& socket, std::uint16_t port) {
     return bind(socket.get(), &address.any, address.size()) == 0;
 }
 
-SocketAddress local_address(const Descriptor& socket) {
-    SocketAddress address;
-    socklen_t size = sizeof address;
-    getsockname(socket.get(), &address.any, &size);
-    return address;
-}
-
 std::unexpected<Error> port_failure(std::string_view transport, std::uint16_t port) {
     switch (errno) {
     case EADDRINUSE:

@@ -35,8 +35,12 @@ union SocketAddress {
     }
 };
 
+inline bool set_option(int socket, int level, int name, int value) {
+    return setsockopt(socket, level, name, &value, sizeof value) == 0;
+}
+
 inline bool set_option(const Descriptor& socket, int level, int name, int value) {
-    return setsockopt(socket.get(), level, name, &value, sizeof value) == 0;
+    return set_option(socket.get(), level, name, value);
 }
 
 /// AF_INET6, which serves both families, or AF_INET on a kernel without IPv6.
@@ -47,8 +51,6 @@ Descriptor open_socket(int type, std::uint32_t mark);
 
 /// Binds to all addresses. On failure, errno says why.
 bool bind_port(const Descriptor& socket, std::uint16_t port);
-
-SocketAddress local_address(const Descriptor& socket);
 
 /// Puts errno into words, for a socket that could not be opened or bound.
 std::unexpected<Error> port_failure(std::string_view transport, std::uint16_t port);

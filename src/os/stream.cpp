@@ -18,34 +18,15 @@ constexpr int unsent_bytes = 32 * 1024;
 /// A connection whose data has gone unacknowledged this long is given up, rather than left to TCP's long back-off.
 constexpr int unacknowledged_ms = 8000;
 
-bool try_bbr(const Descriptor& socket) {
+bool try_bbr(int socket) {
     constexpr std::string_view name = "bbr";
-    return setsockopt(socket.get(), IPPROTO_TCP, TCP_CONGESTION, name.data(), name.size()) == 0;
+    return setsockopt(socket, IPPROTO_TCP, TCP_CONGESTION, name.data(), name.size()) == 0;
 }
 
 /// The first call may wait for the kernel to load a module, so it is made when the daemon starts.
 bool has_bbr() {
-    static const bool found = try_bbr(open_socket(SOCK_STREAM, 0));
+    static const bool found = try_bbr(open_socket(SOCK_STREAM, 0).get());
     return found;
-}
-
-/// For a socket that is connected or connecting. Before that, a route's congestion control would replace this one.
-void tune_for_link(const Descriptor& socket) {
-    // One connection carries all flows. CUBIC would fill the modem's queue for them all, and slow them all at any loss.
-    if (has_bbr()) try_bbr(socket);
-    set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
-    set_option(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, unsent_bytes);
-    set_option(socket, IPPROTO_TCP, TCP_USER_TIMEOUT, unacknowledged_ms);
-    // Closing resets the connection. No TIME_WAIT is left to block the next one between the same two ports.
-    const linger reset{.l_onoff = 1, .l_linger = 0};
-    setsockopt(socket.get(), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
-}
-
-/// Only sockets of the same user can share a port this way.
-Descriptor open_sharing(std::uint16_t port, std::uint32_t mark) {
-    Descriptor opened = open_socket(SOCK_STREAM, mark);
-    if (!opened || !set_option(opened, SOL_SOCKET, SO_REUSEPORT, 1) || !bind_port(opened, port)) return {};
-    return opened;
 }
 
 /// Calls bind or connect. A path that is too long is reached through a descriptor of its folder.
@@ -71,51 +52,70 @@ std::optional<std::size_t> bytes_moved(ssize_t result) {
 
 }  // namespace
 
-Result<Descriptor> listen_tcp(std::uint16_t port, std::uint32_t mark) {
+Result<Descriptor> listen_tcp(const Endpoint& local, std::uint32_t mark) {
     Descriptor listener = open_socket(SOCK_STREAM, mark);
-    const bool listening = listener && set_option(listener, SOL_SOCKET, SO_REUSEADDR, 1) && bind_port(listener, port) &&
+    const auto address =
+        SocketAddress::of(widest_family(), local.ip.is_unspecified() ? Endpoint{{}, local.port} : local);
+    // The address may belong to an interface that comes later.
+    const bool listening = listener && set_option(listener, SOL_SOCKET, SO_REUSEADDR, 1) &&
+                           set_option(listener, IPPROTO_IP, IP_FREEBIND, 1) &&
+                           bind(listener.get(), &address.any, address.size()) == 0 &&
                            listen(listener.get(), backlog) == 0;
-    if (!listening) return port_failure("TCP", port);
+    if (!listening) return port_failure("TCP", local.port);
     return listener;
 }
 
-std::optional<Accepted> accept_tcp(const Descriptor& listener) {
-    SocketAddress remote;
-    socklen_t size = sizeof remote;
-    Descriptor socket(accept4(listener.get(), &remote.any, &size, SOCK_NONBLOCK | SOCK_CLOEXEC));
-    if (!socket) return std::nullopt;
-    tune_for_link(socket);
-    const Path path{remote.endpoint(), local_endpoint(socket).ip, remote.interface(), Transport::tcp, Origin::accepted};
-    return Accepted{std::move(socket), path};
+void tune_for_link(int socket) {
+    // One connection carries all flows. CUBIC would fill the modem's queue for them all, and slow them all at any loss.
+    if (has_bbr()) try_bbr(socket);
+    set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
+    set_option(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, unsent_bytes);
+    set_option(socket, IPPROTO_TCP, TCP_USER_TIMEOUT, unacknowledged_ms);
+    // Closing resets the connection. No TIME_WAIT is left to block the next one between the same two ports.
+    const linger reset{.l_onoff = 1, .l_linger = 0};
+    setsockopt(socket, SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
 }
 
 Result<Dialler> Dialler::open(std::uint32_t mark) {
     Dialler dialler;
     dialler.mark_ = mark;
     has_bbr();
-    // It binds before it offers to share, so that the port is one that nobody else has.
-    Descriptor held = open_socket(SOCK_STREAM, mark);
-    if (!held || !bind_port(held, 0) || !set_option(held, SOL_SOCKET, SO_REUSEPORT, 1)) return port_failure("TCP", 0);
-    dialler.reservation_ = std::make_shared<Descriptor>(std::move(held));
+    while (dialler.ports_.size() < port_count) {
+        // It binds before it allows sharing, so that the port is one that nobody else has. Only sockets of the same
+        // user can share a port this way.
+        Descriptor held = open_socket(SOCK_STREAM, mark);
+        if (!held || !bind_port(held, 0) || !set_option(held, SOL_SOCKET, SO_REUSEPORT, 1))
+            return port_failure("TCP", 0);
+        dialler.ports_.push_back(local_endpoint(held.get()).port);
+        dialler.reservations_->push_back(std::move(held));
+    }
     return dialler;
 }
 
 Descriptor Dialler::dial(const Path& path) const {
+    for (const std::uint16_t port : ports_) {
+        if (Descriptor socket = dial_from(port, path); socket || errno != EADDRNOTAVAIL) return socket;
+    }
+    return {};
+}
+
+Descriptor Dialler::dial_from(std::uint16_t port, const Path& path) const {
+    errno = EAFNOSUPPORT;
     if (widest_family() == AF_INET && !path.remote.ip.is_v4()) return {};
-    Descriptor socket = open_sharing(port(), mark_);
-    if (!socket) return {};
+    Descriptor socket = open_socket(SOCK_STREAM, mark_);
+    if (!socket || (port != 0 && !(set_option(socket, SOL_SOCKET, SO_REUSEPORT, 1) && bind_port(socket, port))))
+        return {};
     const auto address = SocketAddress::of(widest_family(), path.remote, path.interface);
     if (connect(socket.get(), &address.any, address.size()) != 0 && errno != EINPROGRESS) return {};
-    tune_for_link(socket);
+    tune_for_link(socket.get());
     return socket;
 }
 
-std::uint16_t Dialler::port() const {
-    return local_endpoint(*reservation_).port;
-}
-
-Endpoint local_endpoint(const Descriptor& socket) {
-    return local_address(socket).endpoint();
+Endpoint local_endpoint(int socket) {
+    SocketAddress address;
+    socklen_t size = sizeof address;
+    getsockname(socket, &address.any, &size);
+    return address.endpoint();
 }
 
 Result<Descriptor> listen_local(const std::filesystem::path& path, Access access) {
@@ -128,18 +128,11 @@ Result<Descriptor> listen_local(const std::filesystem::path& path, Access access
     return listener;
 }
 
-std::optional<uid_t> peer_user(const Descriptor& socket) {
+std::optional<uid_t> peer_user(int socket) {
     ucred peer{};
     socklen_t size = sizeof peer;
-    if (getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0) return std::nullopt;
+    if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0) return std::nullopt;
     return peer.uid;
-}
-
-std::optional<Caller> accept_local(const Descriptor& listener) {
-    Descriptor socket(accept4(listener.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
-    const auto user = peer_user(socket);
-    if (!user) return std::nullopt;
-    return Caller{std::move(socket), *user};
 }
 
 std::expected<Descriptor, int> connect_local(const std::filesystem::path& path) {

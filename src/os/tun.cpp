@@ -105,10 +105,10 @@ Result<Tun> Tun::open(const std::string& name) {
 }
 
 packet::Coalescer::Kinds Tun::set_offload(bool wanted) {
-    const auto offer = [&](unsigned long offloads) { return ioctl(lane(0), TUNSETOFFLOAD, offloads) == 0; };
-    if (wanted && offer(tcp_offloads | udp_offloads)) return {.tcp = true, .udp = true};
-    if (wanted && offer(tcp_offloads)) return {.tcp = true, .udp = false};
-    offer(0);
+    const auto ask_for = [&](unsigned long offloads) { return ioctl(lane(0), TUNSETOFFLOAD, offloads) == 0; };
+    if (wanted && ask_for(tcp_offloads | udp_offloads)) return {.tcp = true, .udp = true};
+    if (wanted && ask_for(tcp_offloads)) return {.tcp = true, .udp = false};
+    ask_for(0);
     return {.tcp = false, .udp = false};
 }
 
@@ -125,7 +125,8 @@ TunReader::~TunReader() = default;
 bool TunReader::fetch(int lane) {
     segments_.reset();
     const ssize_t size = ::read(lane, buffers_->incoming.data(), buffers_->incoming.size());
-    if (size < static_cast<ssize_t>(sizeof(packet::Offload))) {
+    full_ = size >= static_cast<ssize_t>(sizeof(packet::Offload));
+    if (!full_) {
         lost_ = size < 0 && errno == EBADFD;
         return false;
     }

@@ -4,6 +4,7 @@
 #include <netinet/udp.h>
 
 #include "os/socket.hpp"
+#include "shoal/os/stream.hpp"
 
 namespace shoal::os {
 namespace {
@@ -39,7 +40,7 @@ Result<UdpPort> UdpPort::open(std::uint16_t port, std::uint32_t mark) {
     while (opened.lanes_.size() < lane_count) {
         Descriptor lane = open_socket(SOCK_DGRAM, mark);
         if (!lane || !configure_lane(lane)) return port_failure("UDP", port);
-        // The first lane binds before it offers to share, so it cannot slip in among the lanes of another daemon.
+        // The first lane binds before it allows sharing, so it cannot slip in among the lanes of another daemon.
         const auto share = [&] { return set_option(lane, SOL_SOCKET, SO_REUSEPORT, 1); };
         const bool bound =
             opened.lanes_.empty() ? bind_port(lane, port) && share() : share() && bind_port(lane, opened.number());
@@ -50,7 +51,7 @@ Result<UdpPort> UdpPort::open(std::uint16_t port, std::uint32_t mark) {
 }
 
 std::uint16_t UdpPort::number() const {
-    return local_address(lanes_.front()).endpoint().port;
+    return local_endpoint(lane(0)).port;
 }
 
 bool UdpPort::set_offload(bool wanted) {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <utility>
 
 #include "os/socket.hpp"
 
@@ -99,6 +100,7 @@ std::span<const Datagram> UdpReceiver::receive(std::size_t lane, std::uint32_t t
     datagrams_.clear();
     const int count =
         recvmmsg(port_.lane(lane), slots_->messages.data(), static_cast<unsigned>(batch_[lane]), 0, nullptr);
+    full_ = std::cmp_equal(count, batch_[lane]);
     const auto wall_time = std::chrono::floor<Duration>(std::chrono::system_clock::now().time_since_epoch());
     std::size_t largest = 1;
     for (std::size_t i = 0; std::cmp_less(i, count); ++i) {

@@ -2,61 +2,64 @@
 
 #include <pthread.h>
 
-#include <condition_variable>
+#include <atomic>
+#include <boost/asio/thread_pool.hpp>
 #include <deque>
+#include <future>
 #include <mutex>
 #include <thread>
-#include <utility>
+
+#include "shoal/os/asio.hpp"
+#include "shoal/os/process.hpp"
 
 namespace shoal::os {
 
-struct Worker::Shared {
-    void serve() {
-        pthread_setname_np(pthread_self(), name.c_str());
-        std::unique_lock lock(mutex);
-        while (true) {
-            ++idle;
-            changed.wait(lock, [this] { return closed || !jobs.empty() || threads > 1; });
-            --idle;
-            if (closed || jobs.empty()) break;
-            auto job = std::move(jobs.front());
-            jobs.pop_front();
-            lock.unlock();
-            Completion completion = attempt(std::move(job));
-            lock.lock();
-            completions.push_back(std::move(completion));
-            wakeup.signal();
-            changed.notify_all();
-        }
-        --threads;
-    }
-
-    static Completion attempt(std::move_only_function<Completion()> job) try { return job(); } catch (...) {
-        return [thrown = std::current_exception()] { std::rethrow_exception(thrown); };
-    }
-
-    std::string name;
-    Wakeup wakeup;
-    std::mutex mutex;
-    std::condition_variable changed;
-    std::deque<std::move_only_function<Completion()>> jobs;
-    std::deque<Completion> completions;
-    std::size_t threads = 0;
-    std::size_t idle = 0;
-    bool closed = false;
+struct Thread::Pool {
+    std::atomic<std::size_t> unfinished = 0;
+    asio::thread_pool threads{1};
 };
 
-Worker::Worker(Loop& loop, std::string name, std::size_t max_threads)
-    : shared_(std::make_shared<Shared>()),
-      watch_(loop, shared_->wakeup.descriptor(), [this] { collect(); }),
-      max_threads_(max_threads) {
-    shared_->name = std::move(name);
+Thread::Thread(std::string name) : name_(std::move(name)) {}
+
+Thread::~Thread() {
+    if (!pool_ || pool_->unfinished == 0) return;
+    pool_->threads.stop();
+    std::thread([joined = std::move(pool_)] {}).detach();
+}
+
+void Thread::post(std::move_only_function<void()> job) {
+    if (!pool_) {
+        const BlockedSignals inherited;
+        pool_ = std::make_unique<Pool>();
+        asio::post(pool_->threads, [name = name_] { pthread_setname_np(pthread_self(), name.c_str()); });
+    }
+    ++pool_->unfinished;
+    asio::post(pool_->threads, [job = std::move(job), &unfinished = pool_->unfinished]() mutable {
+        job();
+        --unfinished;
+    });
+}
+
+struct Worker::Results {
+    void hand_over_first() {
+        std::future<Completion> first = std::move(awaited.front());
+        awaited.pop_front();
+        first.get()();
+    }
+
+    std::deque<std::future<Completion>> awaited;  ///< Only the loop's thread touches these.
+    std::mutex mutex;
+    Loop* loop = nullptr;  ///< Null once the worker has gone, as then the loop may have too.
+};
+
+Worker::Worker(Loop& loop, std::string name) : results_(std::make_shared<Results>()), thread_(std::move(name)) {
+    results_->loop = &loop;
 }
 
 Worker::~Worker() {
-    const std::scoped_lock lock(shared_->mutex);
-    shared_->closed = true;
-    shared_->changed.notify_all();
+    results_->awaited.clear();
+    const std::scoped_lock lock(results_->mutex);
+    results_->loop = nullptr;
 }
 
 void Worker::run(std::move_only_function<void()> job) {
@@ -67,32 +70,27 @@ void Worker::run(std::move_only_function<void()> job) {
 }
 
 void Worker::submit(std::move_only_function<Completion()> job) {
-    const std::scoped_lock lock(shared_->mutex);
-    if (shared_->jobs.size() >= shared_->idle && shared_->threads < max_threads_) {
-        std::thread([shared = shared_] { shared->serve(); }).detach();
-        ++shared_->threads;
-    }
-    shared_->jobs.push_back(std::move(job));
-    ++pending_;
-    shared_->changed.notify_all();
-}
-
-void Worker::collect() {
-    std::unique_lock lock(shared_->mutex);
-    shared_->wakeup.clear();
-    std::deque<Completion> completions = std::exchange(shared_->completions, {});
-    lock.unlock();
-    pending_ -= completions.size();
-    for (Completion& completion : completions) completion();
+    // A future keeps its task, and the job may hold secrets or descriptors.
+    std::packaged_task<Completion()> task([job = std::move(job)]() mutable { return std::exchange(job, nullptr)(); });
+    results_->awaited.push_back(task.get_future());
+    thread_.post([task = std::move(task), results = results_]() mutable {
+        task();
+        const std::scoped_lock lock(results->mutex);
+        if (results->loop == nullptr) return;
+        asio::post(*results->loop, [results] {
+            // `drain` may have taken it.
+            if (!results->awaited.empty() && results->awaited.front().wait_for(0s) == std::future_status::ready)
+                results->hand_over_first();
+        });
+    });
 }
 
 void Worker::drain() {
-    while (pending_ > 0) {
-        std::unique_lock lock(shared_->mutex);
-        shared_->changed.wait(lock, [this] { return !shared_->completions.empty(); });
-        lock.unlock();
-        collect();
-    }
+    while (pending() > 0) results_->hand_over_first();
+}
+
+std::size_t Worker::pending() const {
+    return results_->awaited.size();
 }
 
 }  // namespace shoal::os

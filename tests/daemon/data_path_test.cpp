@@ -1,5 +1,7 @@
 #include "daemon/data_path.hpp"
 
+#include "daemon/kernel_tunnel.hpp"
+#include "shoal/mesh/node.hpp"
 #include "shoal/os/network.hpp"
 #include "shoal/packet/udp.hpp"
 #include "support/allocations.hpp"
@@ -21,7 +23,11 @@ protected:
         if (IsSkipped() || HasFailure()) return;
         SHOAL_SKIP_UNDER_QEMU("the UDP port's socket options, such as IPV6_DONTFRAG");
         DataPath::Owner& owner = *this;
-        path_.emplace(loop_, owner, DataPath::Devices::open(Config{}, 83).value(), true);
+        auto ports = transport::Sockets::Ports::open(mesh::default_port, 83).value();
+        ports.listeners.push_back({os::listen_tcp({{}, mesh::default_port}, 83).value()});
+        tunnel_.emplace(loop_, log_, "shoal0", os::Tun::open("shoal0").value());
+        path_.emplace(loop_, owner, *tunnel_, std::move(ports));
+        path_->set_offload(true);
         path_->set_local_addresses({ip("10.77.1.1")});
         sysctl("ipv6/conf/shoal0/disable_ipv6", "1");
         shell("ip link set shoal0 up && ip address add 10.77.1.1/16 dev shoal0");
@@ -46,7 +52,7 @@ protected:
     }
 
     [[nodiscard]] bool uses(const Path& /*path*/) const override { return true; }
-    void tun_lost() override { ++losses_; }
+    void tunnel_remade(const Result<>& outcome) override { losses_ += outcome ? 1 : 100; }
 
     std::uint64_t counted(std::string_view name) {
         const auto counters = path_->counters();
@@ -75,6 +81,8 @@ protected:
     }
 
     os::Loop loop_;
+    os::Log log_;
+    std::optional<KernelTunnel> tunnel_;
     std::optional<DataPath> path_;
     mesh::Output output_;
     Path link_{{ip("127.0.0.1"), mesh::default_port}};
@@ -122,12 +130,13 @@ TEST_F(Mirror, NoLinkRunsThroughTheTunnelInEitherDirection) {
     EXPECT_EQ(packets_ + datagrams_, 0U);
 }
 
-TEST_F(Mirror, ADeletedInterfaceIsReportedOnce) {
+TEST_F(Mirror, ADeletedInterfaceIsMadeAgainOnce) {
     shell("ip link delete shoal0");
     ASSERT_TRUE(test::run_until(loop_, [&] { return losses_ > 0; }));
     int turns = 0;
     test::run_until(loop_, [&] { return ++turns == 5; });
     EXPECT_EQ(losses_, 1);
+    EXPECT_TRUE(shell("ip link show shoal0").starts_with(fmt::format("{}: ", path_->interface())));
 }
 
 }  // namespace

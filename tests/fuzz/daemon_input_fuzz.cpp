@@ -4,7 +4,7 @@
 
 #include "shoal/base/text.hpp"
 #include "shoal/daemon/config.hpp"
-#include "shoal/daemon/tcp_framing.hpp"
+#include "shoal/transport/framing.hpp"
 
 namespace {
 
@@ -25,8 +25,8 @@ void read_as_config(ByteView contents) {
 
 /// The frames, framed again, must be the start of the stream.
 void read_as_stream(ByteView stream, std::size_t step) {
-    FrameReader reader;
-    Bytes buffer(2 + max_frame + step);
+    transport::FrameReader reader;
+    Bytes buffer(2 + transport::max_frame + step);
     Bytes again;
     for (std::size_t at = 0; at < stream.size(); at += step) {
         const ByteView piece = stream.subspan(at, std::min(step, stream.size() - at));

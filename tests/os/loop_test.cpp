@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <deque>
 #include <list>
 
 #include "shoal/os/stream.hpp"
@@ -11,7 +12,7 @@
 namespace shoal::os {
 namespace {
 
-/// A socket that has a message waiting, and room to write.
+/// A socket that has a message waiting.
 struct ReadySocket {
     ReadySocket() { write_some(ends.second, as_bytes("x")); }
     [[nodiscard]] int get() const { return ends.first.get(); }
@@ -25,17 +26,20 @@ void run_briefly(Loop& loop) {
 }
 
 TEST(Loop, DescriptorsThatStayReadyTakeTurns) {
-    Loop loop;
-    const std::vector<ReadySocket> sockets(150);
-    std::vector<int> calls(sockets.size());
-    std::list<Watch> watches;
-    for (std::size_t i = 0; i < sockets.size(); ++i) {
-        watches.emplace_back(loop, sockets[i].get(), [&, i] {
-            if (++calls[i] == 10) loop.stop();
-        });
+    for (const bool full_batches : {false, true}) {
+        Loop loop;
+        const std::vector<ReadySocket> sockets(150);
+        std::vector<int> calls(sockets.size());
+        std::deque<Watch> watches;
+        for (std::size_t i = 0; i < sockets.size(); ++i) {
+            watches.emplace_back(loop, sockets[i].get(), [&, i] {
+                if (full_batches) watches[i].expect_more();
+                if (++calls[i] == 10) loop.stop();
+            });
+        }
+        loop.run();
+        EXPECT_EQ(std::ranges::min(calls), 9) << full_batches;
     }
-    loop.run();
-    EXPECT_EQ(std::ranges::min(calls), 9);
 }
 
 TEST(Loop, AWatchThatIsDestroyedIsNotCalledThoughItWasReady) {
@@ -47,27 +51,45 @@ TEST(Loop, AWatchThatIsDestroyedIsNotCalledThoughItWasReady) {
         watches.clear();
         ++calls;
     };
-    for (const ReadySocket& socket : sockets)
-        watches.emplace_back(loop, socket.get(), destroy_all, destroy_all).await_writable();
+    for (const ReadySocket& socket : sockets) watches.emplace_back(loop, socket.get(), destroy_all);
     run_briefly(loop);
     EXPECT_EQ(calls, 1);
 }
 
-TEST(Loop, WritingIsOfferedOnceAndReadingCanBePausedEvenAfterAHangUp) {
+TEST(Loop, AWatchThatExpectsMoreIsCalledOnceMoreWithoutWaiting) {
     Loop loop;
-    ReadySocket socket;
-    int reads = 0;
-    int writes = 0;
-    Watch watch(loop, socket.get(), [&] { ++reads; }, [&] { ++writes; });
-    watch.stop_reading();
-    watch.await_writable();
+    const ReadySocket socket;
+    int calls = 0;
+    std::array<std::uint8_t, 1> message{};
+    Watch watch(loop, socket.get(), [&] {
+        ++calls;
+        if (read_some(socket.ends.first, message) == 1U) watch.expect_more();
+    });
     run_briefly(loop);
-    socket.ends.second = {};
+    EXPECT_EQ(calls, 2);
+}
+
+TEST(Loop, ATimerMovesOnlyForwardAndFiresOnce) {
+    Loop loop;
+    int fired = 0;
+    Timer timer(loop, [&] { ++fired; });
+    for (const Duration delay : {Duration(2h), Duration(1h), Duration(1ms), Duration(3h)}) timer.fire_within(delay);
+    ASSERT_TRUE(test::run_until(loop, [&] { return fired > 0; }));
     run_briefly(loop);
-    EXPECT_EQ(writes, 1);
-    EXPECT_EQ(reads, 0);
-    watch.resume_reading();
-    EXPECT_TRUE(test::run_until(loop, [&] { return reads > 1; }));
+    EXPECT_EQ(fired, 1);
+}
+
+TEST(Loop, ATimerThatIsDestroyedIsNotCalledThoughItWasDue) {
+    Loop loop;
+    std::list<Timer> timers;
+    int calls = 0;
+    const auto destroy_all = [&] {
+        timers.clear();
+        ++calls;
+    };
+    for (int i = 0; i < 3; ++i) timers.emplace_back(loop, destroy_all).fire_by(long_ago);
+    run_briefly(loop);
+    EXPECT_EQ(calls, 1);
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 
 #include <future>
 #include <latch>
+#include <list>
 
 #include "support/run_until.hpp"
 
@@ -27,17 +28,43 @@ TEST(Worker, TheLoopRunsWhileAJobBlocksAndResultsKeepTheirOrder) {
     EXPECT_EQ(results, (std::vector{1, 2}));
 }
 
-TEST(Worker, SeveralThreadsRunAtOnceAndDrainingAwaitsWhatResultsStart) {
+TEST(Worker, SeveralRunAtOnceAndDrainingAwaitsWhatResultsStart) {
     Loop loop;
-    Worker worker(loop, "test", 4);
+    std::list<Worker> workers;
     std::latch together(4);
     int done = 0;
-    for (int job = 0; job < 4; ++job) {
+    while (workers.size() < 4) {
+        Worker& worker = workers.emplace_back(loop, "test");
         worker.run([&] { return together.arrive_and_wait(), 0; },
                    [&](int) { worker.run([] { return 0; }, [&](int) { ++done; }); });
     }
-    worker.drain();
+    for (Worker& worker : workers) worker.drain();
     EXPECT_EQ(done, 4);
+}
+
+TEST(Worker, AStuckJobHoldsUpNeitherItsOwnerNorTheEndOfTheLoop) {
+    std::promise<void> release;
+    std::promise<void> started;
+    std::promise<void> ended;
+    const std::future<void> end = ended.get_future();
+    bool handed_over = false;
+    {
+        Loop loop;
+        Worker worker(loop, "test");
+        const std::future<void> start = started.get_future();
+        worker.run(
+            [started = std::move(started), released = release.get_future(), ended = std::move(ended)]() mutable {
+                started.set_value();
+                released.wait();
+                ended.set_value();
+                return 0;
+            },
+            [&](int) { handed_over = true; });
+        start.wait();
+    }
+    release.set_value();
+    end.wait();
+    EXPECT_FALSE(handed_over);
 }
 
 TEST(Worker, WhatAJobThrowsIsThrownOnTheLoop) {

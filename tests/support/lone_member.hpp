@@ -13,7 +13,8 @@ public:
 
     /// Sends a request. Its reply is added to `replies`, now or later.
     void send(std::string_view request, bool privileged = false) {
-        control_.handle(now_, request, privileged, [this](std::string line) { replies.push_back(std::move(line)); });
+        control_.handle(node_, now_, request, privileged,
+                        [this](std::string line) { replies.push_back(std::move(line)); });
     }
 
     void write_tun(ByteView packet) {
@@ -44,9 +45,8 @@ private:
     void steering_changed() override {}
     void forward_dns(std::uint32_t /*id*/, ByteView /*query*/, const mesh::Upstream& /*upstream*/) override {}
     void traced(std::uint32_t id, const mesh::Trace& trace) override { control_.traced(id, trace); }
-    void surveyed() override { control_.surveyed(Time()); }
+    void surveyed() override { control_.surveyed(node_, Time()); }
 
-    mesh::Node& node() override { return node_; }
     daemon::Facts facts() override { return {.warnings = {"a \"quoted\"\nand \xff broken warning"}}; }
     void reload(std::function<void(const Result<std::vector<std::string>>&)> done) override {
         changes.emplace_back("reload");

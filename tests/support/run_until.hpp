@@ -1,6 +1,6 @@
 #pragma once
 
-#include "shoal/os/loop.hpp"
+#include "shoal/os/asio.hpp"
 
 namespace shoal::test {
 
@@ -14,6 +14,7 @@ inline bool run_until(os::Loop& loop, const std::function<bool()>& condition, Du
         poll.fire_within(1ms);
     });
     poll.fire_within(0s);
+    loop.restart();
     loop.run();
     return held;
 }

@@ -33,8 +33,6 @@ struct Facts {
 class ControlHost {
 public:
     virtual ~ControlHost() = default;
-    /// The daemon sends the node's output and looks at its deadline after each `Control::handle`.
-    virtual mesh::Node& node() = 0;
     virtual Facts facts() = 0;
     /// Applies the configuration file. `done` gets the keys that changed but need a restart.
     virtual void reload(std::function<void(const Result<std::vector<std::string>>&)> done) = 0;
@@ -58,16 +56,17 @@ public:
 
     /// Replies at once, unless the request needs the disk or the network. `privileged` is root, or the daemon's own
     /// user.
-    void handle(Time now, std::string_view request, bool privileged, Reply reply);
+    void handle(mesh::Node& node, Time now, std::string_view request, bool privileged, Reply reply);
     /// From `mesh::Host::traced`.
     void traced(std::uint32_t id, const mesh::Trace& trace);
     /// From `mesh::Host::surveyed`.
-    void surveyed(Time now);
+    void surveyed(const mesh::Node& node, Time now);
     /// The node is being replaced, so its pings, traces and survey will never end: fails them.
     void abandon_traces();
 
 private:
     struct Request {
+        mesh::Node& node;
         Time now;
         std::string member;  ///< The one that it is about, if any.
         std::chrono::seconds span{};

@@ -7,14 +7,14 @@
 
 namespace shoal::host {
 
+/// The loop must not run once this has gone.
 class DnsForwarder {
 public:
     /// An empty answer is a failure.
     using Done = std::function<void(const Bytes& answer)>;
 
     /// The dialler's packets go outside the exit.
-    DnsForwarder(os::Loop& loop, os::Dialler dialler)
-        : worker_(loop, "dns", max_threads), dialler_(std::move(dialler)) {}
+    DnsForwarder(os::Loop& loop, os::Dialler dialler) : loop_(loop), dialler_(std::move(dialler)) {}
 
     void set_fallback(std::vector<Ip> servers) { fallback_ = std::move(servers); }
     /// `done` is called later, or never if too many look-ups are waiting.
@@ -23,13 +23,14 @@ public:
     [[nodiscard]] std::uint64_t dropped() const { return dropped_; }
 
 private:
-    /// Each waits for one server's answer.
-    static constexpr std::size_t max_threads = 32;
+    /// Each holds a socket.
     static constexpr std::size_t max_pending = 256;
 
-    os::Worker worker_;
+    os::Loop& loop_;
+    os::Worker file_reader_{loop_, "resolv.conf"};
     os::Dialler dialler_;
     std::vector<Ip> fallback_;
+    std::size_t pending_ = 0;
     std::uint64_t dropped_ = 0;
 };
 

@@ -1,6 +1,7 @@
 // Turns the configured peers into endpoints, without ever blocking the loop.
 #pragma once
 
+#include <list>
 #include <map>
 
 #include "shoal/base/host_port.hpp"
@@ -48,11 +49,12 @@ private:
     [[nodiscard]] bool is_unreached(const std::string& host, std::span<const mesh::UnreachedPeer> unreached) const;
     void take_answer(const std::string& host, Result<std::vector<Ip>> result);
 
+    os::Loop& loop_;
     Owner& owner_;
     Resolve resolve_;
     Duration first_retry_;
     Duration last_retry_;
-    os::Worker look_ups_;
+    std::list<os::Worker> look_ups_;
     os::Timer timer_;
     std::vector<HostPort> peers_;
     std::map<std::string, Name> names_;

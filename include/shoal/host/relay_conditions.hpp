@@ -6,8 +6,7 @@
 #include <optional>
 #include <string_view>
 
-#include "shoal/os/descriptor.hpp"
-#include "shoal/os/loop.hpp"
+#include "shoal/host/helper_connection.hpp"
 #include "shoal/os/worker.hpp"
 
 namespace shoal::host {
@@ -31,15 +30,14 @@ public:
 private:
     void look();
     void ask_helper();
-    void read_metered();
+    void read_metered(ByteView answer);
     void set(bool& condition, bool holds);
 
     os::Loop& loop_;
     std::function<void()> changed_;
     os::Worker worker_;
     os::Timer timer_;
-    os::Descriptor helper_;
-    std::optional<os::Watch> watch_;
+    std::optional<HelperConnection> helper_;
     bool wanted_ = false;
     bool on_battery_ = false;
     bool metered_ = false;

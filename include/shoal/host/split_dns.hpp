@@ -1,16 +1,14 @@
 // Keeps the mesh's names registered with systemd-resolved, or else in /etc/hosts, through the helper.
 #pragma once
 
-#include <deque>
 #include <optional>
 
 #include "shoal/helper/protocol.hpp"
+#include "shoal/host/helper_connection.hpp"
 #include "shoal/os/log.hpp"
-#include "shoal/os/loop.hpp"
 
 namespace shoal::host {
 
-/// Where the daemon is root, or there is no helper to connect to, a thread runs the helper's code in its place.
 class SplitDns {
 public:
     /// `reported` is called when `fallback` may have changed.
@@ -31,10 +29,7 @@ public:
 
 private:
     void send_registration();
-    void flush();
-    void connect();
-    void read_report();
-    void hang_up();
+    void read_report(ByteView message);
 
     os::Loop& loop_;
     os::Log& log_;
@@ -42,10 +37,7 @@ private:
     std::optional<helper::Registration> registration_;
     helper::HostList hosts_;
     bool hosts_changed_ = false;
-    std::deque<Bytes> unsent_;
-    os::Descriptor helper_;
-    bool helper_is_thread_ = false;
-    std::optional<os::Watch> watch_;
+    std::optional<HelperConnection> helper_;
     os::Timer retry_;
     std::optional<helper::Report> report_;
 };

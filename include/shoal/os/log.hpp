@@ -1,11 +1,13 @@
 // The daemon's log, on standard error.
 #pragma once
 
+#include <atomic>
 #include <memory>
 #include <string_view>
 
 #include "shoal/base/rate_limit.hpp"
 #include "shoal/base/severity.hpp"
+#include "shoal/os/worker.hpp"
 
 namespace shoal::os {
 
@@ -28,9 +30,8 @@ public:
     [[nodiscard]] std::uint64_t suppressed() const { return suppressed_; }
 
 private:
-    struct Queue;
-
-    std::shared_ptr<Queue> queue_;
+    Thread thread_{"log"};
+    std::shared_ptr<std::atomic<std::size_t>> unwritten_ = std::make_shared<std::atomic<std::size_t>>();
     bool journal_;
     std::uint64_t suppressed_ = 0;
     Severity level_ = Severity::info;

@@ -1,61 +1,66 @@
-// The event loop: level-triggered epoll, so that a packet costs no system call to watch its descriptor again.
+// The event loop is Asio's. These are for code that needs no more of it than a deadline or a readable descriptor, and
+// so need not compile it. Code with sockets includes asio.hpp.
 #pragma once
 
 #include <functional>
 #include <memory>
 
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
+#include "shoal/os/descriptor.hpp"
+
+namespace boost::asio {
+class io_context;
+}
 
 namespace shoal::os {
 
-/// Serves ready descriptors in turn. As each handler does a bounded amount of work, none can starve another.
-class Loop {
-public:
-    Loop();
-    ~Loop();
+/// One thread runs it, and it outlives all that is made with it.
+using Loop = boost::asio::io_context;
 
-    void run();
-    /// `run` returns after the handler that calls this, and may be called again.
-    void stop();
-
-private:
-    friend class Watch;
-    struct Context;
-    std::unique_ptr<Context> context_;
-};
-
-/// Calls back for as long as a descriptor is readable. It may be destroyed from within its own callbacks, and must be
+/// Calls back for as long as a descriptor is readable. It may be destroyed from within its own callback, and must be
 /// before the descriptor is closed.
 class Watch {
 public:
-    Watch(Loop& loop, int descriptor, std::function<void()> readable, std::function<void()> writable = {});
+    Watch(Loop& loop, int descriptor, std::function<void()> readable);
     Watch(const Watch&) = delete;
     Watch& operator=(const Watch&) = delete;
     ~Watch();
 
-    /// Asks for one call of `writable`.
-    void await_writable();
-    void stop_reading();
-    void resume_reading();
+    /// From the callback, after a full batch: it is called again once others have had their turn. That saves the
+    /// system call that waiting costs.
+    void expect_more();
 
 private:
-    friend class Loop;
     struct State;
     std::shared_ptr<State> state_;
 };
 
-/// Runs on the boot clock, which counts the time spent asleep.
+/// Calls back at a deadline, unless it has been destroyed.
 class Timer {
 public:
     Timer(Loop& loop, std::function<void()> expired);
+    Timer(const Timer&) = delete;
+    Timer& operator=(const Timer&) = delete;
+    ~Timer();
 
     /// Brings the deadline forward, but never back. It makes no system call if nothing changes.
     void fire_by(Time deadline);
     void fire_within(Duration delay) { fire_by(os::now() + delay); }
 
 private:
-    os::Alarm alarm_;
-    Time deadline_ = never;
+    struct State;
+    std::shared_ptr<State> state_;
+};
+
+/// Asio sleeps by a clock that stands still during suspend. While this lasts, the timers that ran out meanwhile fire as
+/// soon as the machine resumes.
+class ResumeWatch {
+public:
+    explicit ResumeWatch(Loop& loop);
+
+private:
+    Descriptor wall_clock_;
+    Timer earliest_;
     Watch watch_;
 };
 

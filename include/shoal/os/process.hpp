@@ -3,6 +3,7 @@
 
 #include <sys/types.h>
 
+#include <csignal>
 #include <cstddef>
 
 namespace shoal::os {
@@ -12,6 +13,18 @@ void make_undumpable();
 
 /// Raises the limit on open descriptors to `wanted`, as far as the hard limit allows, and gives what it has come to.
 std::size_t allow_descriptors(std::size_t wanted);
+
+/// While it lasts, no signal interrupts this thread. A thread that is started meanwhile stays so for good.
+class BlockedSignals {
+public:
+    BlockedSignals();
+    BlockedSignals(const BlockedSignals&) = delete;
+    BlockedSignals& operator=(const BlockedSignals&) = delete;
+    ~BlockedSignals();
+
+private:
+    sigset_t former_{};
+};
 
 /// While it lasts, this thread opens and makes files as that user and group would (setfsuid(2)). Root thus cannot be
 /// led astray by a link in a folder that the user owns, and what it makes there is the user's.

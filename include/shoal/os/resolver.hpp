@@ -1,10 +1,11 @@
-// Name look-ups. All of them block, perhaps for many seconds.
+// Name look-ups. All but `ask_name_servers` block, perhaps for many seconds.
 #pragma once
 
 #include <string>
 #include <vector>
 
 #include "shoal/base/error.hpp"
+#include "shoal/os/loop.hpp"
 #include "shoal/os/stream.hpp"
 
 namespace shoal::os {
@@ -13,8 +14,10 @@ namespace shoal::os {
 /// `outside_exit`, the name servers are asked again through that.
 Result<std::vector<Ip>> resolve(const std::string& host, const std::optional<Dialler>& outside_exit = {});
 
-/// The whole answer of the first server that has one; empty if none has. With a dialler, the packets carry its mark.
-Bytes ask_name_servers(ByteView query, std::span<const Ip> servers, const std::optional<Dialler>& outside_exit = {});
+/// Gives the whole answer of the first server that has one, later; empty if none has. With a dialler, the packets
+/// carry its mark.
+void ask_name_servers(Loop& loop, Bytes query, std::vector<Ip> servers, std::optional<Dialler> outside_exit,
+                      std::function<void(const Bytes& answer)> done);
 
 struct ResolvConf {
     std::vector<Ip> servers;

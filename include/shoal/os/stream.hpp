@@ -1,10 +1,12 @@
-// Stream sockets: TCP for links, and Unix ones for control. None blocks unless it says so.
+// Opens stream sockets with the options that Asio has no words for: TCP for links, and Unix ones for control. None
+// blocks unless it says so.
 #pragma once
 
 #include <filesystem>
 #include <memory>
 #include <optional>
 #include <set>
+#include <vector>
 
 #include "shoal/base/error.hpp"
 #include "shoal/base/path.hpp"
@@ -13,28 +15,33 @@
 
 namespace shoal::os {
 
-/// For both families. Its connections carry `mark`, unless that is 0.
-Result<Descriptor> listen_tcp(std::uint16_t port, std::uint32_t mark);
+/// An unspecified address stands for all, of both families. Its connections carry `mark`, unless that is 0.
+Result<Descriptor> listen_tcp(const Endpoint& local, std::uint32_t mark);
 
-struct Accepted {
-    Descriptor socket;
-    Path path;
-};
+/// For a socket that is connected or connecting. Before that, a route's congestion control would replace the choice.
+void tune_for_link(int socket);
 
-std::optional<Accepted> accept_tcp(const Descriptor& listener);
-
-/// Opens connections from one port of its own, so that a single routing rule can name them all. Copies share it.
+/// Opens connections from a few ports of its own, so that routing rules can name them all. Copies share them.
 class Dialler {
 public:
+    /// Each connection to the same place, such as a proxy, needs another.
+    static constexpr std::size_t port_count = 4;
+
     static Result<Dialler> open(std::uint32_t mark);
 
-    /// The socket becomes writable when the connection is made or has failed. It is empty if that failed at once.
+    /// The socket becomes writable when the connection is made or has failed. It is empty if that failed at once: then
+    /// errno is EADDRNOTAVAIL if each of the ports has a connection there already.
     [[nodiscard]] Descriptor dial(const Path& path) const;
-    [[nodiscard]] std::uint16_t port() const;
+    /// With strict reverse-path filtering and an exit, such a port hears only from the LAN.
+    [[nodiscard]] Descriptor dial_from_any_port(const Path& path) const { return dial_from(0, path); }
+    [[nodiscard]] const std::vector<std::uint16_t>& ports() const { return ports_; }
     [[nodiscard]] std::uint32_t mark() const { return mark_; }
 
 private:
-    std::shared_ptr<const Descriptor> reservation_;
+    [[nodiscard]] Descriptor dial_from(std::uint16_t port, const Path& path) const;
+
+    std::shared_ptr<std::vector<Descriptor>> reservations_ = std::make_shared<std::vector<Descriptor>>();
+    std::vector<std::uint16_t> ports_;
     std::uint32_t mark_ = 0;
 };
 
@@ -43,20 +50,13 @@ private:
 std::set<std::uint16_t> server_ports(std::uint8_t protocol);
 
 /// The port of a bound socket, and the address too once it is connected.
-Endpoint local_endpoint(const Descriptor& socket);
+Endpoint local_endpoint(int socket);
 
 /// Replaces whatever is at `path`. `access` says who may connect. The path may be longer than a sockaddr_un.
 Result<Descriptor> listen_local(const std::filesystem::path& path, Access access);
 
-struct Caller {
-    Descriptor socket;
-    uid_t user = 0;
-};
-
 /// Who made the other end of a Unix socket.
-std::optional<uid_t> peer_user(const Descriptor& socket);
-
-std::optional<Caller> accept_local(const Descriptor& listener);
+std::optional<uid_t> peer_user(int socket);
 
 /// A socket that blocks, or an errno.
 std::expected<Descriptor, int> connect_local(const std::filesystem::path& path);

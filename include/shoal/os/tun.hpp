@@ -58,6 +58,8 @@ public:
     std::span<const MutableBytes> read(int lane);
     /// Part of a read did not fit the batch. The descriptor will not say so: call `read` again.
     [[nodiscard]] bool pending() const { return segments_ && !segments_->empty(); }
+    /// The last batch was full, so its lane probably has more.
+    [[nodiscard]] bool full() const { return full_; }
     /// The interface has been deleted.
     [[nodiscard]] bool lost() const { return lost_; }
     [[nodiscard]] const Counters& counters() const { return counters_; }
@@ -71,6 +73,7 @@ private:
     std::unique_ptr<Buffers> buffers_;
     std::optional<packet::Segments> segments_;
     std::vector<MutableBytes> packets_;
+    bool full_ = false;
     bool lost_ = false;
     Counters counters_;
 };

@@ -24,6 +24,8 @@ public:
     /// One bounded batch from a lane, which lasts until the next call. What came by the interface `tunnel` is dropped.
     std::span<const Datagram> receive(std::size_t lane, std::uint32_t tunnel);
 
+    /// The last batch was full, so its lane probably has more.
+    [[nodiscard]] bool full() const { return full_; }
     [[nodiscard]] const Counters& counters() const { return counters_; }
 
 private:
@@ -33,6 +35,7 @@ private:
     std::unique_ptr<Slots> slots_;
     std::array<std::size_t, UdpPort::lane_count> batch_{};  ///< How many messages to ask of each lane.
     std::vector<Datagram> datagrams_;
+    bool full_ = false;
     Counters counters_;
 };
 

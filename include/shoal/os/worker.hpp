@@ -9,19 +9,35 @@
 
 namespace shoal::os {
 
-/// Runs jobs away from the loop, and hands their results back to it. With one thread they run in order. All calls are
-/// made from the loop's thread.
+/// One of Asio's thread pools, with one thread, which starts with the first job. Jobs run in order.
 ///
-/// It does not wait for a job when it is destroyed. So either a job owns all that it uses, or its owner calls `drain`.
+/// A job may be stuck for good, so it is not waited for when this is destroyed, and those behind it are dropped.
+class Thread {
+public:
+    /// `name` is what `ps` shows.
+    explicit Thread(std::string name);
+    ~Thread();
+
+    void post(std::move_only_function<void()> job);
+
+private:
+    struct Pool;
+
+    std::string name_;
+    std::unique_ptr<Pool> pool_;
+};
+
+/// Runs jobs on a thread, and hands their results back to the loop. All calls are made from the loop's thread.
+///
+/// Either a job owns all that it uses, or its owner calls `drain` before it goes.
 class Worker {
 public:
-    /// `name` is what `ps` shows. Threads are started as they are needed, and all but one end when they are idle.
-    Worker(Loop& loop, std::string name, std::size_t max_threads = 1);
+    Worker(Loop& loop, std::string name);
     Worker(const Worker&) = delete;
     Worker& operator=(const Worker&) = delete;
     ~Worker();
 
-    /// Calls `job()` on a thread, and then `done` with its result on the loop. What it throws is thrown there too.
+    /// Calls `job()` on the thread, and then `done` with its result on the loop. What it throws is thrown there too.
     template <typename Job, typename Done>
     void run(Job job, Done done) {
         submit([job = std::move(job), done = std::move(done)]() mutable -> Completion {
@@ -35,19 +51,16 @@ public:
     /// Blocks until every job is done and its result is handed over, those that the results start included.
     void drain();
     /// The jobs whose results have not been handed over.
-    [[nodiscard]] std::size_t pending() const { return pending_; }
+    [[nodiscard]] std::size_t pending() const;
 
 private:
     using Completion = std::move_only_function<void()>;
-    struct Shared;
+    struct Results;
 
     void submit(std::move_only_function<Completion()> job);
-    void collect();
 
-    std::shared_ptr<Shared> shared_;
-    Watch watch_;
-    std::size_t max_threads_;
-    std::size_t pending_ = 0;
+    std::shared_ptr<Results> results_;
+    Thread thread_;
 };
 
 }  // namespace shoal::os

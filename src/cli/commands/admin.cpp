@@ -12,7 +12,7 @@
 #include "cli/lists.hpp"
 #include "cli/old_members.hpp"
 #include "shoal/base/text.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/os/files.hpp"
 #include "shoal/trust/history.hpp"
 

@@ -5,7 +5,7 @@
 #include "cli/enrolment.hpp"
 #include "cli/networks.hpp"
 #include "shoal/base/text.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/os/files.hpp"
 #include "shoal/store/store.hpp"
 

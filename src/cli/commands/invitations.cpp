@@ -5,7 +5,7 @@
 #include "cli/client.hpp"
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/store/store.hpp"
 
 namespace shoal::cli {

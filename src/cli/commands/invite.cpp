@@ -8,7 +8,7 @@
 #include "shoal/base/host_port.hpp"
 #include "shoal/base/text.hpp"
 #include "shoal/daemon/config.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/store/store.hpp"
 
 namespace shoal::cli {

@@ -5,7 +5,7 @@
 #include "cli/console.hpp"
 #include "cli/lists.hpp"
 #include "shoal/daemon/report.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 
 namespace shoal::cli {
 namespace {

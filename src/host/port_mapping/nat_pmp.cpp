@@ -2,7 +2,7 @@
 #include <natpmp.h>
 
 #include "host/port_mapping/request.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 
 namespace shoal::host {
 namespace {

@@ -1,7 +1,7 @@
 #include "host/port_mapping/pcp.hpp"
 
 #include "shoal/base/wire.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 #include "shoal/packet/ip.hpp"
 
 namespace shoal::host {

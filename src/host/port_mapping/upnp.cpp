@@ -6,7 +6,7 @@
 
 #include "host/port_mapping/http.hpp"
 #include "shoal/base/text.hpp"
-#include "shoal/os/events.hpp"
+#include "shoal/os/clock.hpp"
 
 namespace shoal::host {
 namespace {

@@ -1,34 +1,39 @@
-// The connections that carry links where UDP is blocked.
+// The connections that carry links where UDP does not.
 #pragma once
 
-#include <list>
 #include <map>
 #include <memory>
 #include <set>
 #include <span>
 
+#include "shoal/base/datagram.hpp"
 #include "shoal/base/timer_queue.hpp"
-#include "shoal/daemon/tcp_framing.hpp"
-#include "shoal/mesh/io.hpp"
 #include "shoal/os/loop.hpp"
 #include "shoal/os/stream.hpp"
 
-namespace shoal::daemon {
+namespace shoal::transport {
 
-class TcpLinks {
+class Acceptor;
+class Stream;
+
+class Receiver {
+public:
+    virtual ~Receiver() = default;
+    virtual void handle_datagrams(std::span<const Datagram> datagrams) = 0;
+    /// Whether an authenticated link runs over this path.
+    [[nodiscard]] virtual bool uses(const Path& path) const = 0;
+};
+
+struct Listener {
+    os::Descriptor socket;
+};
+
+class Streams {
 public:
     /// One for each link that a node can hold, if the process may have that many descriptors.
     static constexpr std::size_t most_connections = 16384;
-    /// Accepted connections that carry no link yet. A real member leaves their number after one round trip.
+    /// Accepted connections that carry no link yet. A real member leaves their number after a few round trips.
     static constexpr std::size_t max_unauthenticated = 128;
-
-    class Owner {
-    public:
-        virtual ~Owner() = default;
-        virtual void handle_datagrams(std::span<const Datagram> datagrams) = 0;
-        /// Whether an authenticated link runs over this path.
-        [[nodiscard]] virtual bool uses(const Path& path) const = 0;
-    };
 
     struct Counters {
         std::uint64_t accepted = 0;
@@ -43,40 +48,38 @@ public:
     };
 
     /// A connection that has carried no link for `patience` is closed.
-    TcpLinks(os::Loop& loop, Owner& owner, os::Dialler dialler, std::vector<os::Descriptor> listeners,
-             Duration patience = 10s);
-    ~TcpLinks();
+    Streams(os::Loop& loop, Receiver& receiver, os::Dialler dialler, std::vector<Listener> listeners,
+            Duration patience = 10s);
+    ~Streams();
 
     /// Datagrams whose transport is UDP are passed over.
     void send(Time now, std::span<const Datagram> control, std::span<const Datagram> data);
     /// Closes the connections from addresses that this machine no longer has.
     void keep_only(std::span<const Ip> local_addresses);
-
     /// Closes the dialled connections whose route now has another source address. The next datagram dials again.
     void follow_routes(std::span<const Egress> egresses);
-    /// The local ports of all connections, present and future.
-    [[nodiscard]] std::vector<std::uint16_t> ports() const;
-    [[nodiscard]] const os::Dialler& dialler() const { return dialler_; }
+
+    /// The local ports of connections, present and future.
+    [[nodiscard]] const std::vector<std::uint16_t>& ports() const { return ports_; }
     [[nodiscard]] std::size_t size() const { return connections_.size(); }
     [[nodiscard]] const Counters& counters() const { return counters_; }
 
 private:
+    friend class Stream;
     struct Connection;
 
-    void accept(const os::Descriptor& listener);
-    Connection* add(const Path& path, os::Descriptor socket);
+    void accepted(std::shared_ptr<Stream> stream);
+    Connection* dial(const Path& path);
+    Connection& add(std::shared_ptr<Stream> stream);
     bool make_room();
     void enqueue(Time now, const Datagram& datagram, bool control);
-    void read(Connection& connection);
-    void write(Connection& connection);
-    void close(const Connection& connection);
     void sweep();
 
     os::Loop& loop_;
-    Owner& owner_;
+    Receiver& receiver_;
     os::Dialler dialler_;
-    std::vector<os::Descriptor> listeners_;
-    std::list<os::Watch> listening_;
+    std::vector<std::uint16_t> ports_;
+    std::vector<std::shared_ptr<Acceptor>> acceptors_;
     Duration patience_;
     os::Timer sweeper_;
     std::size_t max_connections_;
@@ -85,11 +88,11 @@ private:
     std::map<Path, std::unique_ptr<Connection>> connections_;
     Counters counters_;
 
-    // Kept between batches only so as not to allocate.
-    std::vector<Path> to_write_;
+    // Kept between batches only so as not to allocate. All streams read into the one buffer.
+    std::vector<std::shared_ptr<Stream>> to_flush_;
     Bytes buffer_;
     std::vector<MutableBytes> frames_;
     std::vector<Datagram> datagrams_;
 };
 
-}  // namespace shoal::daemon
+}  // namespace shoal::transport

@@ -6,7 +6,7 @@
 
 #include "shoal/base/time.hpp"
 
-namespace shoal::daemon {
+namespace shoal::transport {
 
 class Codel {
 public:
@@ -47,4 +47,4 @@ private:
     bool dropping_ = false;
 };
 
-}  // namespace shoal::daemon
+}  // namespace shoal::transport

@@ -1,14 +1,15 @@
-#include "daemon/tcp_links.hpp"
+#include "shoal/transport/streams.hpp"
 
 #include <sys/resource.h>
 
 #include <set>
 
+#include "shoal/transport/framing.hpp"
 #include "support/namespace.hpp"
 #include "support/packets.hpp"
 #include "support/run_until.hpp"
 
-namespace shoal::daemon {
+namespace shoal::transport {
 namespace {
 
 using test::counting_bytes;
@@ -110,13 +111,13 @@ TEST(Frames, AStallLosesNothing) {
     EXPECT_EQ(written, 200U * 1002);
 }
 
-struct TcpEnd : TcpLinks::Owner {
+struct TcpEnd : Receiver {
     TcpEnd(os::Loop& loop, std::uint16_t port, Duration patience = 1h)
         : links(loop, *this, os::Dialler::open(0).value(), listeners(port), patience) {}
 
-    static std::vector<os::Descriptor> listeners(std::uint16_t port) {
-        std::vector<os::Descriptor> one;
-        one.push_back(os::listen_tcp(port, 0).value());
+    static std::vector<Listener> listeners(std::uint16_t port) {
+        std::vector<Listener> one;
+        one.push_back({os::listen_tcp({{}, port}, 0).value()});
         return one;
     }
 
@@ -130,7 +131,7 @@ struct TcpEnd : TcpLinks::Owner {
         links.send(os::now(), {}, std::span(&datagram, 1));
     }
 
-    TcpLinks links;
+    Streams links;
     std::vector<std::pair<Path, Bytes>> received;
     std::set<Path> used;
 };
@@ -157,7 +158,9 @@ TEST_F(Tcp, SendingDialsAndAnswersComeBackOnTheSamePath) {
     TcpEnd b(loop_, 7002);
     for (const char* address : {"127.0.0.1", "::1"}) {
         const Path back = connect(a, b, dialling(address));
-        EXPECT_EQ(back, (Path{{test::ip(address), a.links.ports()[0]}, test::ip(address), 0, Transport::tcp, Origin::accepted}));
+        EXPECT_EQ(
+            back,
+            (Path{{test::ip(address), a.links.ports()[0]}, test::ip(address), 0, Transport::tcp, Origin::accepted}));
         EXPECT_EQ(connect(b, a, back), dialling(address));
     }
     EXPECT_EQ(a.links.counters().dialled, 2U);
@@ -231,15 +234,15 @@ TEST_F(Tcp, AFloodOfIdleConnectionsPushesOutOnlyItself) {
     std::vector<os::Descriptor> idle;
     // The flood comes from many addresses of one site: dialling an address of this machine leaves from that address.
     std::string addresses;
-    for (std::size_t i = 0; i < TcpLinks::max_unauthenticated + 20; ++i) {
+    for (std::size_t i = 0; i < Streams::max_unauthenticated + 20; ++i) {
         addresses += fmt::format("address add 2001:db8:0:{}::1/128 dev lo nodad\n", i);
     }
     shell("echo '" + addresses + "' | ip -batch -");
-    while (idle.size() < TcpLinks::max_unauthenticated + 20) {
+    while (idle.size() < Streams::max_unauthenticated + 20) {
         idle.push_back(os::Dialler::open(0)->dial(dialling(fmt::format("2001:db8:0:{}::1", idle.size()))));
         ASSERT_TRUE(run_until(loop_, [&] { return b.links.counters().accepted == idle.size() + 2; }));
     }
-    EXPECT_EQ(b.links.size(), TcpLinks::max_unauthenticated + 1);
+    EXPECT_EQ(b.links.size(), Streams::max_unauthenticated + 1);
     EXPECT_EQ(connect(b, a, linked), dialling("127.0.0.1"));
     EXPECT_EQ(connect(b, a, newcomer), dialling("::1"));
 }
@@ -273,4 +276,4 @@ TEST_F(Tcp, AnImpossibleLengthEndsTheConnection) {
 }
 
 }  // namespace
-}  // namespace shoal::daemon
+}  // namespace shoal::transport

@@ -1,13 +1,13 @@
-// Datagrams on a TCP link: each follows its length, in two bytes.
+// Datagrams on a stream: each follows its length, in two bytes.
 #pragma once
 
 #include <utility>
 #include <vector>
 
 #include "shoal/base/bytes.hpp"
-#include "shoal/daemon/codel.hpp"
+#include "shoal/transport/codel.hpp"
 
-namespace shoal::daemon {
+namespace shoal::transport {
 
 /// Above the largest sealed packet. It bounds what a stranger's connection can make a member hold.
 inline constexpr std::size_t max_frame = 10240;
@@ -53,4 +53,4 @@ private:
     std::size_t written_ = 0;
 };
 
-}  // namespace shoal::daemon
+}  // namespace shoal::transport

@@ -1,9 +1,9 @@
-#include "shoal/daemon/tcp_framing.hpp"
+#include "shoal/transport/framing.hpp"
 
 #include <algorithm>
 #include <utility>
 
-namespace shoal::daemon {
+namespace shoal::transport {
 namespace {
 
 constexpr std::size_t length_size = 2;
@@ -69,4 +69,4 @@ ByteView FrameQueue::front(Time now) {
     return writing_;
 }
 
-}  // namespace shoal::daemon
+}  // namespace shoal::transport

@@ -1,0 +1,1 @@
+shoal_part(transport shoal_mesh shoal_os)
