@@ -151,6 +151,7 @@ prepare_system_tests() {
     PATH=$PATH:$PWD/build/tools/usr/lib/systemd:$PWD/build/tools/lib/systemd
     fetch_program promtool prometheus
     fetch_program systemd-resolved
+    fetch_program tayga
     fetch_program wireguard-go
     fetch_program wg-quick wireguard-tools
     # Debian's package of that name has only the service. The tests need the build for nftables.

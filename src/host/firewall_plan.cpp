@@ -15,7 +15,9 @@ constexpr int raw_priority = -300;
 /// After other programs' chains at mangle (-150), which may have marks of their own, and before DNAT (-100) and
 /// firewalld's reverse-path check (from -140).
 constexpr int marking_priority = -145;
-/// After that check, wherever a version of firewalld has it (up to 10).
+/// Just after DNAT, which gives a reply the address of a CLAT that is masqueraded.
+constexpr int clat_priority = -99;
+/// After the reverse-path check, wherever a version of firewalld has it (up to 10).
 constexpr int unmarking_priority = 20;
 
 constexpr std::array<std::uint8_t, 2> neighbour_discovery{135, 136};
@@ -66,7 +68,7 @@ Chain guard_arrivals(const Situation& situation) {
 void add_kill_switch(Chain& chain, const Situation& situation) {
     const mesh::Steering& steering = situation.intent.steering;
     for (const mesh::Interface& interface : situation.interfaces) {
-        if (interface.tunnel) chain.add().oifname(interface.name).accept();
+        if (interface.tunnel && !is_clat(interface)) chain.add().oifname(interface.name).accept();
     }
     for (const auto& direct : {steering.local, steering.excluded, link_scope_prefixes()}) {
         for (const Prefix& prefix : direct) chain.add().daddr(prefix).accept();
@@ -95,6 +97,19 @@ Chain guard_departures(const Situation& situation) {
     return chain;
 }
 
+/// Translation loses a packet's mark. But the kill switch guards a CLAT as it does an uplink, so whatever IPv6 comes
+/// out of one has been let past already. That gets the mark, and so does the IPv6 that is on its way back.
+Chain mark_translated(const Situation& situation) {
+    Chain chain{"clat", Chain::Hook::prerouting, clat_priority};
+    for (const mesh::Interface& interface : situation.interfaces) {
+        if (!is_clat(interface)) continue;
+        chain.add().family(false).iifname(interface.name).set_mark(situation.mark);
+        // Only with the mark does the look-up pass over the exit's routes.
+        chain.add().family(false).mark(0).set_mark(situation.mark).not_routed_by(interface.name).set_mark(0);
+    }
+    return chain;
+}
+
 }  // namespace
 
 std::string firewall_table(std::uint32_t mark) {
@@ -102,7 +117,10 @@ std::string firewall_table(std::uint32_t mark) {
 }
 
 std::vector<Chain> plan_guards(const Situation& situation) {
-    return {guard_arrivals(situation), guard_departures(situation)};
+    std::vector chains{guard_arrivals(situation), guard_departures(situation)};
+    if (situation.has_exit() && std::ranges::any_of(situation.interfaces, is_clat))
+        chains.push_back(mark_translated(situation));
+    return chains;
 }
 
 std::vector<Chain> plan_reply_marks(const Situation& situation, const std::set<std::uint16_t>& listening) {

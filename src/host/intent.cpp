@@ -53,6 +53,13 @@ std::vector<mesh::Interface> usable_interfaces(const os::Network& network, std::
     return interfaces;
 }
 
+bool is_clat(const mesh::Interface& interface) {
+    // RFC 7335 sets these aside for it. They prove nothing on an uplink, where a DHCP server chooses the address.
+    const Prefix reserved{Ip::v4(0xc0000000), 29};
+    return interface.tunnel &&
+           std::ranges::any_of(interface.addresses, [&](const Prefix& own) { return reserved.contains(own.ip); });
+}
+
 bool Situation::has_exit() const {
     return std::ranges::count(intent.steering.routed, 0, &Prefix::length) != 0;
 }

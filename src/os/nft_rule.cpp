@@ -73,8 +73,7 @@ Rule& Rule::verdict(std::uint32_t code) {
 Rule& Rule::address(const Prefix& prefix, std::uint32_t offset_v4, std::uint32_t offset_v6) {
     const bool v4 = prefix.ip.is_v4();
     const std::size_t size = prefix.ip.octets().size();
-    meta(NFT_META_NFPROTO).compare(NFT_CMP_EQ, Writer().u8(v4 ? NFPROTO_IPV4 : NFPROTO_IPV6).view());
-    payload(NFT_PAYLOAD_NETWORK_HEADER, v4 ? offset_v4 : offset_v6, size);
+    family(v4).payload(NFT_PAYLOAD_NETWORK_HEADER, v4 ? offset_v4 : offset_v6, size);
     if (prefix != Prefix::host(prefix.ip))
         masked(Prefix{Ip::from(Bytes(size, 0xff)), prefix.length}.network().ip.octets());
     return compare(NFT_CMP_EQ, prefix.network().ip.octets());
@@ -86,6 +85,10 @@ Rule& Rule::iifname(const std::string& name) {
 
 Rule& Rule::oifname(const std::string& name) {
     return meta(NFT_META_OIFNAME).compare(NFT_CMP_EQ, padded_name(name));
+}
+
+Rule& Rule::family(bool v4) {
+    return meta(NFT_META_NFPROTO).compare(NFT_CMP_EQ, Writer().u8(v4 ? NFPROTO_IPV4 : NFPROTO_IPV6).view());
 }
 
 Rule& Rule::saddr(const Prefix& prefix) {
@@ -151,6 +154,10 @@ Rule& Rule::reverse_path_fits() {
 
 Rule& Rule::routed_by(const std::string& name) {
     return fib(NFTA_FIB_F_DADDR, NFT_FIB_RESULT_OIFNAME).compare(NFT_CMP_EQ, padded_name(name));
+}
+
+Rule& Rule::not_routed_by(const std::string& name) {
+    return fib(NFTA_FIB_F_DADDR | NFTA_FIB_F_MARK, NFT_FIB_RESULT_OIFNAME).compare(NFT_CMP_NEQ, padded_name(name));
 }
 
 Rule& Rule::set_mark(std::uint32_t value) {

@@ -35,6 +35,9 @@ struct Intent {
 /// The interfaces that links may use.
 std::vector<mesh::Interface> usable_interfaces(const os::Network& network, std::uint32_t own_interface);
 
+/// Whether it is no VPN, but leads to a program that translates this machine's IPv4 to IPv6 (RFC 6877).
+bool is_clat(const mesh::Interface& interface);
+
 /// All that the plans for routing and for the firewall are made from.
 struct Situation {
     [[nodiscard]] bool has_exit() const;

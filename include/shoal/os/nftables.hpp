@@ -15,6 +15,7 @@ class Rule {
 public:
     Rule& iifname(const std::string& name);    ///< iifname NAME
     Rule& oifname(const std::string& name);    ///< oifname NAME
+    Rule& family(bool v4);                     ///< meta nfproto ipv4, or ipv6
     Rule& saddr(const Prefix& prefix);         ///< ip saddr PREFIX, or ip6
     Rule& daddr(const Prefix& prefix);         ///< ip daddr PREFIX, or ip6
     Rule& l4proto(std::uint8_t protocol);      ///< meta l4proto PROTOCOL
@@ -30,6 +31,8 @@ public:
     Rule& to_local();                          ///< fib daddr type local
     Rule& reverse_path_fits();                 ///< fib saddr . iif oif != 0
     Rule& routed_by(const std::string& name);  ///< fib daddr oifname NAME
+    /// fib daddr . mark oifname != NAME
+    Rule& not_routed_by(const std::string& name);
 
     Rule& set_mark(std::uint32_t value);     ///< meta mark set VALUE
     Rule& set_ct_mark(std::uint32_t value);  ///< ct mark set VALUE

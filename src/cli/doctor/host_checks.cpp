@@ -26,7 +26,7 @@ public:
             if (link->name == status_.interface) {
                 findings_.ok("route", fmt::format("this mesh has the {} default route, through {}", family,
                                                   status_.exit.value_or("an exit")));
-            } else if (interface != interfaces_.end() && interface->tunnel) {
+            } else if (interface != interfaces_.end() && interface->tunnel && !host::is_clat(*interface)) {
                 findings_.ok("route", fmt::format("another VPN, on {}, has the {} default route", link->name, family));
             }
         }
