@@ -29,6 +29,15 @@ void send_segments(shoal::test::LoneMember& member, shoal::ByteView input) {
     }
 }
 
+/// In two pieces. By the end of the stream there must be a verdict.
+void read_http(std::string_view text) {
+    shoal::host::HttpReader reader;
+    for (const std::string_view piece : {text.substr(0, text.size() / 2), text.substr(text.size() / 2), {}}) {
+        if (reader.read(piece)) return;
+    }
+    std::abort();
+}
+
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
@@ -52,10 +61,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         return 0;
     }
     if (data[0] == 0xfb) {
-        const Ip gateway = Ip::v4(0xc0a80101);
         std::ignore = host::decode_pcp_map(input, {});
-        std::ignore = host::parse_http_response(as_text(input), size % 2 == 0);
-        const auto url = host::url_on_gateway(host::http_header(as_text(input), "location"), gateway, host::HttpUrl());
+        read_http(as_text(input));
+        const auto url = host::url_on_gateway(host::ssdp_location(as_text(input)), host::HttpUrl());
         if (url && (!url->path.starts_with('/') || url->path.find_first_of(" \r\n") != std::string::npos)) std::abort();
         return 0;
     }

@@ -11,21 +11,21 @@ namespace {
 const Ip home_router = Ip::v4(0xc0a80101);
 constexpr Time lease_start(1000s);
 
-PortMapping grant_of(Duration lifetime, std::uint32_t epoch = 500) {
+PortMapping mapping_of(Duration lifetime, std::uint32_t epoch = 500) {
     return {MappingProtocol::pcp, {Ip::v4(0xcb007101), 7462}, lifetime, epoch};
 }
 
 TEST(PortLease, RenewsAtHalfTheLifetimeWithinBounds) {
     for (const auto& [lifetime, wait] : {std::pair{60s, 30s}, {1s, 2s}, {4'000'000'000s, 120s}}) {
         PortLease lease;
-        lease.granted(lease_start, grant_of(lifetime));
+        lease.mapped(lease_start, mapping_of(lifetime));
         EXPECT_EQ(lease.next_request(), lease_start + wait);
     }
 }
 
 TEST(PortLease, OutlastsSilenceUntilItExpires) {
     PortLease lease;
-    lease.granted(lease_start, grant_of(60s));
+    lease.mapped(lease_start, mapping_of(60s));
     Time now = lease_start;
     for (int tries = 0; tries < 20 && lease.mapping(); ++tries) {
         now = lease.next_request();
@@ -35,14 +35,23 @@ TEST(PortLease, OutlastsSilenceUntilItExpires) {
     EXPECT_EQ(now, lease_start + 60s);
 }
 
-TEST(PortLease, EndsWithARefusalOrWithSilenceAfterAMove) {
+TEST(PortLease, EndsWithARefusalButNotWithABrokenAnswer) {
     PortLease lease;
-    lease.granted(lease_start, grant_of(1h));
-    lease.failed(lease_start + 1s, {"not authorised"});
+    lease.mapped(lease_start, mapping_of(1h));
+    lease.failed(lease_start + 1s, no_answer("incomplete").error());
+    EXPECT_TRUE(lease.mapping());
+    lease.failed(lease_start + 2s, mapping_refusal("not authorised").error());
     EXPECT_FALSE(lease.mapping());
-    lease.granted(lease_start + 2s, grant_of(1h));
-    lease.doubt(lease_start + 3s);
-    lease.failed(lease_start + 4s, {});
+}
+
+TEST(PortLease, AfterAMoveItOutlastsOneSlowAnswerButNoMore) {
+    PortLease lease;
+    lease.mapped(lease_start, mapping_of(1h));
+    lease.doubt(lease_start);
+    lease.failed(lease_start + 10s, {});
+    EXPECT_TRUE(lease.mapping());
+    lease.doubt(lease_start + 11s);
+    lease.failed(lease_start + 12s, {});
     EXPECT_FALSE(lease.mapping());
 }
 
@@ -56,15 +65,15 @@ TEST(PortLease, AGatewayThatNeverAnswersIsSeldomAsked) {
 
 TEST(PortLease, TheEpochShowsARestart) {
     PortLease lease;
-    EXPECT_FALSE(lease.granted(lease_start, grant_of(1h, 50)));
-    EXPECT_FALSE(lease.granted(lease_start + 120s, grant_of(1h, 171)));
-    EXPECT_TRUE(lease.granted(lease_start + 240s, grant_of(1h, 10)));
-    EXPECT_TRUE(lease.granted(lease_start + 360s, grant_of(1h, 30)));
+    EXPECT_FALSE(lease.mapped(lease_start, mapping_of(1h, 50)));
+    EXPECT_FALSE(lease.mapped(lease_start + 120s, mapping_of(1h, 171)));
+    EXPECT_TRUE(lease.mapped(lease_start + 240s, mapping_of(1h, 10)));
+    EXPECT_TRUE(lease.mapped(lease_start + 360s, mapping_of(1h, 30)));
 }
 
 TEST(PortLease, AnnouncementsBringTheRenewalForwardButNotToAFlood) {
     PortLease lease;
-    lease.granted(lease_start, grant_of(1h));
+    lease.mapped(lease_start, mapping_of(1h));
     lease.announced(lease_start + 1ms);
     EXPECT_EQ(lease.next_request(), lease_start + 2s);
 }
@@ -108,27 +117,59 @@ TEST(Pcp, TakesOnlyAWholeAnswerToItsOwnRequest) {
     }
 }
 
-TEST(UpnpHttp, AUrlMustNameTheGateway) {
-    const HttpUrl base{5000, "/root.xml"};
-    EXPECT_EQ(url_on_gateway("http://192.168.1.1:81/a", home_router).value_or(base).port, 81);
-    EXPECT_EQ(url_on_gateway("HTTP://192.168.1.1", home_router).value_or(base).path, "/");
-    EXPECT_EQ(url_on_gateway("ctl", home_router, base).value_or(base).path, "/ctl");
-    for (const char* url : {"", "http://192.168.1.10/", "http://192.168.1.1@192.168.1.9/", "http://router.lan/",
-                            "//192.168.1.9/", "https://192.168.1.1/", "/a\r\nHost: b", "http://192.168.1.1:99999/"}) {
-        EXPECT_FALSE(url_on_gateway(url, home_router, base)) << url;
+TEST(UpnpHttp, OnlyThePortAndThePathOfAUrlCount) {
+    const auto place = [](const char* url) {
+        const auto found = url_on_gateway(url, HttpUrl{5000, "/root.xml"});
+        return found ? fmt::format("{} {}", found->port, found->path) : "none";
+    };
+    EXPECT_EQ(place("http://192.168.1.9:81/a"), "81 /a");
+    EXPECT_EQ(place("HTTP://router.lan"), "80 /");
+    EXPECT_EQ(place("http://[fd00::1]/a:b"), "80 /a:b");
+    EXPECT_EQ(place("http://[fd00::1]:81"), "81 /");
+    EXPECT_EQ(place("ctl"), "5000 /ctl");
+    for (const char* url : {"", "//192.168.1.9/", "https://192.168.1.1/", "/a\r\nHost: b", "http://192.168.1.1:99999/",
+                            "http://192.168.1.1:0/", "http://192.168.1.1:8x/"}) {
+        EXPECT_EQ(place(url), "none") << url;
     }
 }
 
+TEST(UpnpHttp, AnAnswerToASearchMayBeSloppyButMustBeAGateways) {
+    EXPECT_EQ(ssdp_location("HTTP/1.1 200 OK\r\nEXT:\r\nLOCATION: here\r\n\r\n"), "here");
+    EXPECT_EQ(ssdp_location("HTTP/1.1 200 OK\nST: urn:x:InternetGatewayDevice:2\nlocation:here"), "here");
+    EXPECT_EQ(ssdp_location("HTTP/1.1 200 OK\r\nST: urn:x:MediaServer:1\r\nLOCATION: here\r\n\r\n"), "");
+    EXPECT_EQ(ssdp_location("NOTIFY * HTTP/1.1\r\nLOCATION: here\r\n\r\n"), "");
+}
+
+/// The body, or why there is none, when an answer comes in pieces of that size and the connection is then closed.
+std::string read_answer(const std::string& after_status, std::size_t piece) {
+    const std::string text = "HTTP/1.1 200 OK\r\n" + after_status;
+    HttpReader reader;
+    for (std::size_t at = 0; at < text.size() + piece; at += piece) {
+        if (const auto answer = reader.read(std::string_view(text).substr(std::min(at, text.size()), piece)))
+            return *answer ? (*answer)->body : answer->error().why;
+    }
+    return "still waiting";
+}
+
 TEST(UpnpHttp, ABodyEndsByItsLengthItsChunksOrTheConnection) {
-    const auto body = [](const std::string& rest, bool closed) {
-        return parse_http_response("HTTP/1.1 200 OK\r\n" + rest, closed).value_or(HttpResponse{0, "none"}).body;
-    };
-    EXPECT_EQ(body("Content-Length: 2\r\n\r\nabc", false), "ab");
-    EXPECT_EQ(body("Content-Length: 4\r\n\r\nabc", true), "none");
-    EXPECT_EQ(body("\r\nabc", false), "none");
-    EXPECT_EQ(body("\r\nabc", true), "abc");
-    EXPECT_EQ(body("Transfer-Encoding: chunked\r\n\r\n1\r\na\r\n2;x\r\nbc\r\n0\r\n\r\n", false), "abc");
-    EXPECT_EQ(body("Transfer-Encoding: chunked\r\n\r\nffffffffffffffff\r\nabc\r\n", true), "none");
+    for (const std::size_t piece : {1U, 7U, 4096U}) {
+        EXPECT_EQ(read_answer("Content-Length: 2\r\n\r\nabc", piece), "ab");
+        EXPECT_EQ(read_answer("\r\nabc", piece), "abc");
+        EXPECT_EQ(read_answer("Transfer-Encoding: chunked\r\n\r\n1\r\na\r\n2;x\r\nbc\r\n0\r\n\r\n", piece), "abc");
+        for (const char* cut :
+             {"Content-Length: 4\r\n\r\nabc", "Content-Le", "Transfer-Encoding: chunked\r\n\r\n1\r\na"})
+            EXPECT_EQ(read_answer(cut, piece), "the router's answer is incomplete") << cut;
+    }
+}
+
+TEST(UpnpHttp, NoPartOfAnAnswerIsEndless) {
+    const std::string endless(70'000, '0');
+    const std::string chunked = "Transfer-Encoding: chunked\r\n\r\n";
+    for (const std::string& text :
+         {"Padding: " + endless, "\r\n" + endless, chunked + "1;" + endless, chunked + "0\r\nTrailer: " + endless,
+          chunked + "fffffffffffffff\r\nabc", std::string("Content-Length: 99999999999999\r\n\r\nabc")}) {
+        EXPECT_EQ(read_answer(text, 4096), "the router's answer is too long") << text.substr(0, 50);
+    }
 }
 
 }  // namespace

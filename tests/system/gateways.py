@@ -1,16 +1,22 @@
-"""Routers that forward ports on request: the real miniupnpd, and a mock that says whatever a test wants."""
+"""Routers that forward ports on request: the real miniupnpd and libupnp, and mocks that say what a test wants."""
 
 import contextlib
+import ctypes.util
+import re
 import select
 import shutil
 import socket
+import struct
+import sys
 import threading
+from pathlib import Path
 
 import pytest
 
 from lab import stop, wait_for
 
 PCP_PORT, SSDP_PORT, HTTP_PORT = 5351, 1900, 5000
+SSDP_GROUP = "239.255.255.250"
 
 
 class Miniupnpd:
@@ -68,10 +74,54 @@ class Miniupnpd:
         return f" {address}:" in self.host.run("nft", "list", "chain", "inet", "upnp", "mapped").stdout
 
 
-class MockGateway:
-    """While entered, answers on a host. Each handler takes a request and gives a list of answers."""
+def serve_libupnp(inside, outside_address):
+    """Gives a function that lists the actions that it has been asked for."""
+    ctypes.util.find_library("upnp") or pytest.skip("libupnp is missing: scripts/test installs it")
+    log = inside.host.folder / "libupnp.log"
+    inside.host.spawn(sys.executable, Path(__file__).with_name("libupnp_device.py"), inside.name, outside_address,
+                      log=log)
+    wait_for(lambda: "ready" in log.read_text(), "libupnp to listen")
+    return lambda: log.read_text().split()[1:]
 
-    def __init__(self, host, pcp=None, ssdp=None, http=None):
+
+class MappingTable:
+    """The UPnP actions of a mock router. `quirk` takes the table, a port and a lease, and may refuse to add that."""
+
+    def __init__(self, quirk=lambda *_: None, lacks=()):
+        self.entries = {}  # The inside host and port, by the outside port.
+        self.added = 0
+        self._quirk, self._lacks = quirk, lacks
+
+    def __call__(self, request):
+        """Gives an error code, or else the fields of the answer."""
+        text = request.decode()
+        action, fields = re.search(r'#(\w+)"', text)[1], dict(re.findall(r"<New(\w+)>([^<]*)", text))
+        port = int(fields.get("ExternalPort", 0))
+        if action in self._lacks:
+            return 401
+        if action == "AddPortMapping":
+            owner = fields["InternalClient"], int(fields["InternalPort"])
+            if error := self._quirk(self.entries, port, int(fields["LeaseDuration"])):
+                return error
+            if self.entries.setdefault(port, owner) != owner:
+                return 718
+            self.added += 1
+        elif action != "GetExternalIPAddress" and port not in self.entries:
+            return 714
+        elif action == "DeletePortMapping":
+            del self.entries[port]
+        elif action == "GetSpecificPortMappingEntry":
+            return dict(zip(("InternalClient", "InternalPort"), self.entries[port]))
+        return {}
+
+
+class MockGateway:
+    """While entered, answers on a host. Each handler takes a request and gives a list of answers.
+
+    Given a `group_on` interface, it hears searches only by multicast.
+    """
+
+    def __init__(self, host, pcp=None, ssdp=None, http=None, group_on=None):
         self.requests = []
         self._handlers = {}
         self._stopping = threading.Event()
@@ -79,7 +129,11 @@ class MockGateway:
         for handler, port in (pcp, PCP_PORT), (ssdp, SSDP_PORT), (http, HTTP_PORT):
             if handler:
                 server = host.socket(socket.AF_INET, socket.SOCK_STREAM if port == HTTP_PORT else socket.SOCK_DGRAM)
-                server.bind(("", port))
+                joins = group_on and port == SSDP_PORT
+                server.bind((SSDP_GROUP if joins else "", port))
+                if joins:
+                    server.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP,
+                                      struct.pack("4s4s", *map(socket.inet_aton, (SSDP_GROUP, group_on.address))))
                 if port == HTTP_PORT:
                     server.listen()
                 self._handlers[server] = handler

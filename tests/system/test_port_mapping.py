@@ -12,7 +12,7 @@ import struct
 import time
 
 import pytest
-from gateways import HTTP_PORT, Miniupnpd, MockGateway
+from gateways import HTTP_PORT, MappingTable, Miniupnpd, MockGateway, serve_libupnp
 
 from lab import PORT, SHOAL, Stopwatch, holds, ping, transfer, wait_for
 
@@ -193,7 +193,7 @@ def test_the_gateway_is_reached_past_the_meshs_own_routes(lab, internet, protoco
     assert not router.forwards_to(home.address)
 
 
-def pcp_grant(request, address, port=PORT, lifetime=3600, epoch=1000):
+def pcp_answer(request, address, port=PORT, lifetime=3600, epoch=1000):
     outside = bytes(10) + b"\xff\xff" + socket.inet_aton(address)
     return struct.pack("!BBxxII12x", 2, 0x81, lifetime, epoch) + request[24:42] + struct.pack("!H", port) + outside
 
@@ -211,18 +211,22 @@ def nat_pmp(address, lifetime=3600):
 
 
 def upnp(location=f"http://{GATEWAY}:{HTTP_PORT}/root.xml", control="/control", address="11.0.0.1", filler="",
-         refuse=lambda request: None):
+         table=lambda request: {}):
     def http(request):
-        error = refuse(request)
-        body = (f"<root>{filler}<service><serviceType>urn:schemas-upnp-org:service:WANIPConnection:1</serviceType>"
-                f"<controlURL>{control}</controlURL></service></root>" if request.startswith(b"GET") else
-                f"<r><NewExternalIPAddress>{address}</NewExternalIPAddress><errorCode>{error}</errorCode></r>")
-        return [f"HTTP/1.1 {500 if error else 200} X\r\n\r\n{body}".encode()]
+        if request.startswith(b"GET"):
+            return [f"HTTP/1.1 200 OK\r\n\r\n<root>{filler}<service><serviceType>urn:schemas-upnp-org:service:"
+                    f"WANIPConnection:1</serviceType><controlURL>{control}</controlURL></service></root>".encode()]
+        answer = table(request)
+        if isinstance(answer, int):
+            return [f"HTTP/1.1 500 Error\r\n\r\n<r><errorCode>{answer}</errorCode></r>".encode()]
+        fields = {"ExternalIPAddress": address} | answer
+        body = "".join(f"<New{name}>{value}</New{name}>" for name, value in fields.items())
+        return [f"HTTP/1.1 200 OK\r\n\r\n<r>{body}</r>".encode()]
 
     return {"ssdp": lambda _: [f"HTTP/1.1 200 OK\r\nLocation: {location}\r\n\r\n".encode()], "http": http}
 
 
-@pytest.mark.parametrize("handlers", [{"pcp": lambda request: [pcp_grant(request, "100.64.0.2")]},
+@pytest.mark.parametrize("handlers", [{"pcp": lambda request: [pcp_answer(request, "100.64.0.2")]},
                                       {"pcp": nat_pmp("100.64.0.2")}, upnp(address="100.64.0.2")], ids=PROTOCOLS)
 def test_a_private_outside_address_is_named_as_the_reason(lab, home, handlers):
     with MockGateway(home.router, **handlers):
@@ -252,24 +256,147 @@ def test_nat_pmp_renews_the_port_that_it_was_given(lab, home):
         wait_for(lambda: struct.pack("!BBxxHHI", 0, 1, PORT, 40000, 3600) in gateway.requests, "a renewal")
 
 
-def test_upnp_takes_another_port_and_a_permanent_lease_if_it_must(lab, home):
-    def refuse(request):
-        return 718 if f"ExternalPort>{PORT}<".encode() in request else 725 if b"Duration>3600<" in request else None
+def test_a_router_on_libupnp_is_found(lab, home):
+    actions = serve_libupnp(home.lan[home.router], home.outside.address)
+    a = start(lab, home)
+    mapping(a, protocol="UPnP", endpoint=home.endpoint)
+    assert a.stop() == 0
+    assert "AddPortMapping" in actions() and actions()[-1] == "DeletePortMapping"
 
-    with MockGateway(home.router, **upnp(refuse=refuse)):
-        assert int(mapping(start(lab, home), protocol="UPnP")["endpoint"].removeprefix("11.0.0.1:")) >= 49152
+
+def test_a_router_that_hears_only_multicast_is_found_and_no_other_device_is_believed(lab, home):
+    other = lab.host("other")
+    impostor = upnp(location=f"http://{GATEWAY}:{HTTP_PORT}/impostor.xml")
+    genuine = upnp()
+
+    def late(request):
+        time.sleep(0.3)
+        return genuine["ssdp"](request)
+
+    with (MockGateway(home.router, ssdp=late, http=genuine["http"], group_on=home.lan[home.router]) as gateway,
+          MockGateway(other, **impostor, group_on=home.lan.attach(other)) as bystander):
+        mapping(start(lab, home), protocol="UPnP")
+    assert bystander.requests and all(request.startswith(b"M-SEARCH") for request in bystander.requests)
+    assert not any(b"impostor" in request for request in gateway.requests)
+
+
+@pytest.mark.parametrize("description", [
+    {"location": f"http://192.168.1.3:{HTTP_PORT}/root.xml"},
+    {"location": f"http://router.lan:{HTTP_PORT}/root.xml"},
+    {"control": f"http://192.168.1.3:{HTTP_PORT}/control"},
+    {"filler": f"<URLBase>http://192.168.1.3:{HTTP_PORT}</URLBase>"},
+], ids=["location", "name", "control", "base"])
+def test_whatever_host_a_router_names_only_the_gateway_is_asked(lab, home, description):
+    other = lab.host("other")
+    assert home.lan.attach(other).address == "192.168.1.3"
+    with MockGateway(home.router, **upnp(**description)), MockGateway(other, **upnp()) as bystander:
+        mapping(start(lab, home), protocol="UPnP", endpoint=f"11.0.0.1:{PORT}")
+    assert not bystander.requests
+
+
+def outside_port(member):
+    return int(mapping(member, protocol="UPnP")["endpoint"].removeprefix("11.0.0.1:"))
+
+
+@pytest.mark.parametrize("timed_lease, own_port", [(402, None), (725, None), (501, None), (None, 729), (None, 606),
+                                                   (725, 718), (402, 729)])
+def test_upnp_takes_another_port_and_a_permanent_lease_if_it_must(lab, home, timed_lease, own_port):
+    table = MappingTable(lambda _, port, lease: port == PORT and own_port or lease and timed_lease)
+    with MockGateway(home.router, **upnp(table=table)):
+        port = outside_port(start(lab, home))
+    assert port >= 49152 if own_port else port == PORT
+    assert table.entries == {port: (home.address, PORT)}
+
+
+def renew(member, table):
+    """A reload brings forward the renewal that is due in two minutes."""
+    before = table.added
+    member.shoal("reload")
+    wait_for(lambda: table.added > before, "a renewal")
+
+
+@pytest.mark.parametrize("error, lacks", [(718, []), (501, []), (718, ["GetSpecificPortMappingEntry"])])
+def test_a_router_that_refuses_a_renewal_keeps_one_mapping_at_one_port(lab, home, error, lacks):
+    table = MappingTable(lambda entries, port, _: port in entries and error, lacks)
+    with MockGateway(home.router, **upnp(table=table)):
+        a = start(lab, home)
+        for _ in range(3):
+            assert outside_port(a) == PORT
+            renew(a, table)
+            assert list(table.entries) == [PORT]
+        assert a.stop() == 0
+    assert not table.entries
+
+
+def test_a_mapping_is_found_again_after_a_crash_and_another_hosts_is_left_alone(lab, home):
+    table = MappingTable(lambda entries, port, _: port in entries and 718)
+    table.entries[PORT] = neighbour = "192.168.1.9", PORT
+    with MockGateway(home.router, **upnp(table=table)):
+        a = start(lab, home)
+        port = outside_port(a)
+        a.kill()
+        a.start()
+        assert outside_port(a) == port
+        assert table.entries == {PORT: neighbour, port: (home.address, PORT)}
+
+        # As after a restart of the router, when the neighbour asked first.
+        table.entries[port] = neighbour
+        renew(a, table)
+        assert table.entries[port] == neighbour
+
+
+def stall():
+    """For longer than the daemon waits."""
+    time.sleep(10.5)
+    return []
+
+
+@pytest.mark.parametrize("hiccup", [stall, list, lambda: [b"HTTP/1.1 503 Busy\r\n\r\n"]], ids=["slow", "cut", "busy"])
+def test_one_bad_answer_does_not_end_a_lease(lab, home, hiccup):
+    table, hiccups = MappingTable(), []
+    router = upnp(table=table)
+
+    def http(request):
+        return hiccups.pop()() if hiccups and b"#AddPortMapping" in request else router["http"](request)
+
+    with MockGateway(home.router, ssdp=router["ssdp"], http=http):
+        a = start(lab, home)
+        mapping(a, protocol="UPnP")
+        hiccups.append(hiccup)
+        renew(a, table)
+    assert not hiccups and "no longer in use" not in a.log.read_text()
+
+
+@pytest.mark.parametrize("upnp_error", [606, None])
+def test_nor_does_one_silence_whatever_another_protocol_would_say(lab, home, upnp_error):
+    unanswered, answered = [], []
+
+    def pcp(request):
+        if request[0] != 2 or (unanswered and unanswered.pop()):
+            return []
+        answered.append(request)
+        return [pcp_answer(request, "11.0.0.1", port=40000, lifetime=20)]
+
+    with MockGateway(home.router, pcp=pcp, **upnp(table=lambda _: upnp_error or {})):
+        a = start(lab, home)
+        mapping(a, protocol="PCP")
+        unanswered += [True] * 3
+        before = len(answered)
+        a.shoal("reload")
+        wait_for(lambda: not unanswered and len(answered) > before, "a renewal")
+    assert a.log.read_text().count("the router forwards") == 1 and "no longer in use" not in a.log.read_text()
 
 
 @pytest.mark.parametrize("handlers, why", [
-    ({"pcp": lambda request: [pcp_grant(request, "127.0.0.1")]}, "cannot be an outside address"),
-    ({"pcp": lambda request: [pcp_grant(request, "11.0.0.1", port=0)]}, "grants no port"),
+    ({"pcp": lambda request: [pcp_answer(request, "127.0.0.1")]}, "cannot be an outside address"),
+    ({"pcp": lambda request: [pcp_answer(request, "11.0.0.1", port=0)]}, "names no port"),
     ({"pcp": nat_pmp("224.0.0.1")}, "cannot be an outside address"),
-    (upnp(location=f"http://192.168.1.3:{HTTP_PORT}/root.xml"), "description is not on the router"),
-    (upnp(control=f"http://192.168.1.3:{HTTP_PORT}/control"), "control URL is not on the router"),
-    (upnp(filler=f"<URLBase>http://192.168.1.3:{HTTP_PORT}</URLBase>"), "control URL is not on the router"),
+    (upnp(location=f"https://{GATEWAY}/root.xml"), "description has no usable URL"),
+    (upnp(control="ftp://192.168.1.3/control"), "control URL is unusable"),
     (upnp(filler=" " * 1_000_000), "too long"),
-    (upnp(refuse=lambda request: request.startswith(b"POST") and 606, address=""), "error 606"),
-], ids=["loopback", "no-port", "multicast", "location", "control", "base", "endless", "forbidden"])
+    (upnp(table=lambda _: 606), "error 606"),
+    (upnp(table=MappingTable(lambda *_: 728)), "error 728"),
+], ids=["loopback", "no-port", "multicast", "location", "control", "endless", "forbidden", "full"])
 def test_a_lying_gateway_gets_nothing_advertised_and_nobody_else_asked(lab, home, handlers, why):
     other = lab.host("other")
     assert home.lan.attach(other).address == "192.168.1.3"
@@ -301,7 +428,7 @@ def test_each_gateway_gets_a_pcp_nonce_of_its_own_which_is_the_same_on_returning
 
     other = lab.host("other")
     second = home.lan.attach(other).address
-    gateways = {address: MockGateway(host, pcp=lambda request: [pcp_grant(request, "11.0.0.1")] * (request[0] == 2))
+    gateways = {address: MockGateway(host, pcp=lambda request: [pcp_answer(request, "11.0.0.1")] * (request[0] == 2))
                 for address, host in ((GATEWAY, home.router), (second, other))}
     with gateways[GATEWAY], gateways[second]:
         a = start(lab, home)
@@ -310,7 +437,7 @@ def test_each_gateway_gets_a_pcp_nonce_of_its_own_which_is_the_same_on_returning
 
 
 def test_a_silent_gateway_does_not_hold_up_stopping(lab, home):
-    with MockGateway(home.router, pcp=lambda request: [pcp_grant(request, "11.0.0.1")]):
+    with MockGateway(home.router, pcp=lambda request: [pcp_answer(request, "11.0.0.1")]):
         a = start(lab, home)
         mapping(a, state="mapped")
     home.lan.cut()

@@ -42,32 +42,34 @@ struct PortMapping {
 
 struct MappingFailure {
     enum class Cause : std::uint8_t {
-        other,
+        no_answer,          ///< None came whole and in time, so nothing is known of the mapping.
+        refusal,            ///< Or an answer that cannot be used.
         carrier_nat,        ///< The gateway's outside address is private.
         no_public_address,  ///< It gives none. miniupnpd does that both when it is offline and behind another NAT.
     };
 
-    std::string why;  ///< Empty if nothing answered.
-    Cause cause = Cause::other;
+    std::string why;  ///< Empty after mere silence.
+    Cause cause = Cause::no_answer;
 
-    [[nodiscard]] bool same_for_all_protocols() const { return cause != Cause::other; }
+    [[nodiscard]] bool is_answer() const { return cause != Cause::no_answer; }
+    [[nodiscard]] bool same_for_all_protocols() const { return is_answer() && cause != Cause::refusal; }
 };
 
 using MappingOutcome = std::expected<PortMapping, MappingFailure>;
 
-/// What one gateway has granted.
+/// The mapping that one gateway holds for this machine.
 class PortLease {
 public:
     /// What is asked for, and the most that is believed.
     static constexpr std::chrono::seconds lifetime = 1h;
 
     /// True if the gateway's epoch shows that it had lost its mappings.
-    bool granted(Time now, PortMapping mapping);
-    /// A mapping outlasts silence until it expires, but not a refusal.
+    bool mapped(Time now, PortMapping mapping);
+    /// A mapping outlasts unanswered requests until it expires, but not a refusal.
     void failed(Time now, const MappingFailure& failure);
     /// The gateway has announced a restart or a new address. Anyone on the LAN can forge that.
     void announced(Time now);
-    /// This may be another network with the same addresses, so the mapping stands only if it is granted again.
+    /// This may be another network with the same addresses, so the mapping stands only if it is soon renewed.
     void doubt(Time now);
 
     [[nodiscard]] const std::optional<PortMapping>& mapping() const { return mapping_; }
@@ -76,7 +78,7 @@ public:
 private:
     std::optional<PortMapping> mapping_;
     Time answered_ = long_ago;  ///< Or given up on.
-    Time granted_ = long_ago;
+    Time mapped_ = long_ago;
     Time expires_ = long_ago;
     Time next_request_ = long_ago;
     Duration retry_{};

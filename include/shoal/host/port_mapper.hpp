@@ -1,14 +1,15 @@
 // Has the default gateway forward the links' UDP port, by PCP, NAT-PMP or UPnP.
 #pragma once
 
-#include <atomic>
+#include <functional>
+#include <memory>
 
 #include "shoal/base/random.hpp"
 #include "shoal/host/arrival_log.hpp"
 #include "shoal/host/port_lease.hpp"
 #include "shoal/mesh/status.hpp"
 #include "shoal/os/log.hpp"
-#include "shoal/os/worker.hpp"
+#include "shoal/os/loop.hpp"
 
 namespace shoal::host {
 
@@ -21,16 +22,19 @@ struct MappingStatus {
     std::string why;
 };
 
-/// The gateway is asked by a worker, one request at a time.
+/// The gateway is asked one thing at a time.
 class PortMapper {
 public:
     /// `changed` is called when `endpoint` would give something new.
     PortMapper(os::Loop& loop, os::Log& log, Random& random, std::uint16_t port, std::uint32_t mark,
                std::function<void()> changed);
+    PortMapper(const PortMapper&) = delete;
+    PortMapper& operator=(const PortMapper&) = delete;
+    ~PortMapper();
 
     /// Asks again at once, or gives the port back if it is no longer `enabled`.
     void configure(bool enabled, const std::optional<Gateway>& gateway);
-    /// Gives the port back, and waits a second at most for the gateway's answer.
+    /// Gives the port back, and runs the stopped loop until the gateway has answered, for a second at most.
     void finish();
 
     /// The mapping is proven by a link with a member that came unasked, and that sees this one at the mapped endpoint.
@@ -42,12 +46,14 @@ public:
     [[nodiscard]] MappingStatus status() const;
 
 private:
+    struct Exchange;
+    struct Listener;
+
     void ask_if_due();
+    void conclude(const MappingOutcome& outcome);
     void take(const MappingOutcome& outcome);
-    void give_back(const Gateway& gateway, const PortMapping& mapping);
     void publish();
     void listen();
-    void hear_announcement();
 
     os::Loop& loop_;
     os::Log& log_;
@@ -55,15 +61,14 @@ private:
     std::uint32_t mark_;
     std::function<void()> changed_;
     std::array<std::uint8_t, 12> nonce_{};
-    os::Worker worker_;
     os::Timer timer_;
-    os::Descriptor announcements_;
-    std::optional<os::Watch> watch_;
+    std::shared_ptr<Exchange> exchange_;  ///< The one that is running.
+    std::shared_ptr<Exchange> release_;   ///< It runs next.
+    std::shared_ptr<Listener> listener_;
 
     bool enabled_ = false;
     std::optional<Gateway> gateway_;
-    std::shared_ptr<std::atomic<bool>> cancel_;  ///< Of the request that is running.
-    bool ask_again_ = false;                     ///< The network has changed since that one began.
+    bool ask_again_ = false;  ///< The network has changed since the last request began.
     PortLease lease_;
     std::optional<MappingFailure> failure_;
     std::optional<Endpoint> endpoint_;

@@ -69,6 +69,9 @@ inline auto into(ErrorCode& error) {
 /// Starts a coroutine in a later turn of the loop. What it throws comes out of `Loop::run`.
 void spawn(Loop& loop, asio::awaitable<void> task);
 
+/// Unlike those that Asio opens, it is closed on exec. An interface or a mark of 0 is none. On failure, errno says why.
+Descriptor open_ipv4_socket(int type, std::uint32_t interface, std::uint32_t mark);
+
 /// Gives an open socket to Asio. False if it is empty, or the loop has no room for it.
 template <typename Socket>
 bool adopt(Socket& socket, Descriptor opened, const typename Socket::protocol_type& protocol) {

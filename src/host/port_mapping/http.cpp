@@ -1,40 +1,40 @@
 #include "host/port_mapping/http.hpp"
 
 #include <algorithm>
+#include <boost/beast/http/empty_body.hpp>
+#include <boost/beast/http/write.hpp>
 #include <charconv>
+#include <sstream>
 
 #include "shoal/base/text.hpp"
 
 namespace shoal::host {
 namespace {
 
+namespace http = boost::beast::http;
+
 /// Routers describe themselves in 2 to 20 KiB.
 constexpr std::size_t max_http_response = 65536;
 constexpr std::size_t max_url = 256;
 
-/// The number with which the text begins.
-std::optional<std::size_t> leading_number(std::string_view text, int base = 10) {
-    std::size_t value = 0;
-    if (std::from_chars(text.data(), text.data() + text.size(), value, base).ec != std::errc()) return std::nullopt;
-    return value;
-}
-
-std::optional<std::string> join_chunks(std::string_view rest) {
-    std::string body;
-    while (rest.contains("\r\n")) {
-        const auto size = leading_number(rest, 16);
-        rest.remove_prefix(rest.find("\r\n") + 2);
-        if (size == 0U) return body;
-        if (!size || rest.size() < 2 || *size > rest.size() - 2) break;
-        body += rest.substr(0, *size);
-        rest.remove_prefix(*size + 2);
+std::string encode_request(const Ip& gateway, const HttpUrl& url, const std::string& soap_action, std::string body) {
+    http::request<http::string_body> request(soap_action.empty() ? http::verb::get : http::verb::post, url.path, 11);
+    request.set(http::field::host, to_string(Endpoint{gateway, url.port}));
+    request.keep_alive(false);
+    if (!soap_action.empty()) {
+        request.set(http::field::content_type, R"(text/xml; charset="utf-8")");
+        request.set("SOAPAction", fmt::format(R"("{}")", soap_action));
+        request.body() = std::move(body);
+        request.prepare_payload();
     }
-    return std::nullopt;
+    std::ostringstream text;
+    text << request;
+    return text.str();
 }
 
 }  // namespace
 
-std::optional<HttpUrl> url_on_gateway(std::string_view url, const Ip& gateway, const std::optional<HttpUrl>& base) {
+std::optional<HttpUrl> url_on_gateway(std::string_view url, const std::optional<HttpUrl>& base) {
     constexpr std::string_view scheme = "http://";
     const bool visible = std::ranges::all_of(url, [](char letter) { return letter > ' ' && letter <= '~'; });
     if (url.empty() || url.size() > max_url || !visible) return std::nullopt;
@@ -44,56 +44,61 @@ std::optional<HttpUrl> url_on_gateway(std::string_view url, const Ip& gateway, c
     }
     url.remove_prefix(scheme.size());
     const std::string_view host = url.substr(0, url.find('/'));
-    const auto place = Endpoint::parse(fmt::format("{}{}", host, host.contains(':') ? "" : ":80"));
-    if (!place || place->ip != gateway || place->port == 0) return std::nullopt;
-    return HttpUrl{place->port, std::string(host == url ? "/" : url.substr(host.size()))};
+    HttpUrl found{.path = std::string(host == url ? "/" : url.substr(host.size()))};
+    if (!host.contains(':') || host.ends_with(']')) return found;
+    const std::string_view port = host.substr(host.rfind(':') + 1);
+    const auto [end, error] = std::from_chars(port.begin(), port.end(), found.port);
+    return error == std::errc() && end == port.end() && found.port != 0 ? std::optional(found) : std::nullopt;
 }
 
-std::string_view http_header(std::string_view head, std::string_view name) {
-    const std::size_t found = to_lower(head).find(fmt::format("\n{}:", name));
-    if (found == std::string::npos) return {};
-    std::string_view value = head.substr(found + name.size() + 2);
-    value = value.substr(0, value.find_first_of("\r\n"));
-    value.remove_prefix(std::min(value.find_first_not_of(" \t"), value.size()));
-    return value.substr(0, value.find_last_not_of(" \t") + 1);
-}
-
-std::optional<HttpResponse> parse_http_response(std::string_view text, bool closed) {
-    constexpr std::size_t status_at = std::string_view("HTTP/1.1 ").size();
-    const std::size_t end = text.find("\r\n\r\n");
-    if (!text.starts_with("HTTP/1.") || end == std::string_view::npos || end < status_at) return std::nullopt;
-    const std::string_view head = text.substr(0, end);
-    const std::string_view rest = text.substr(end + 4);
-    const auto status = leading_number(head.substr(status_at, 3));
-    std::optional<std::string> body;
-    if (to_lower(http_header(head, "transfer-encoding")) == "chunked") {
-        body = join_chunks(rest);
-    } else if (const auto length = leading_number(http_header(head, "content-length"))) {
-        if (rest.size() >= *length) body = rest.substr(0, *length);
-    } else if (closed) {
-        body = rest;
+std::string ssdp_location(std::string_view datagram) {
+    // Devices leave out carriage returns, and the empty line at the end.
+    std::string head;
+    for (const char letter : datagram) {
+        if (letter == '\n') head += '\r';
+        if (letter != '\r') head += letter;
     }
-    if (!status || !body) return std::nullopt;
-    return HttpResponse{static_cast<unsigned>(*status), std::move(*body)};
+    head += "\r\n\r\n";
+    http::response_parser<http::empty_body> parser;
+    ErrorCode error;
+    parser.put(asio::buffer(head), error);
+    if (error) return {};
+    // A router's media server may answer every search.
+    const std::string target(parser.get()["ST"]);
+    if (!target.empty() && !to_lower(target).contains("internetgatewaydevice")) return {};
+    return std::string(parser.get()[http::field::location]);
 }
 
-Result<HttpResponse> ask_http(const MappingRequest& request, const HttpUrl& url, std::string_view headers,
-                              std::string_view body) {
-    auto socket = request.open(os::ClientSocket::Kind::tcp, url.port);
-    if (!socket) return fail(socket);
-    const std::string length = body.empty() ? "" : fmt::format("Content-Length: {}\r\n", body.size());
-    const std::string message =
-        fmt::format("{} {} HTTP/1.1\r\nHost: {}:{}\r\nConnection: close\r\n{}{}\r\n{}", body.empty() ? "GET" : "POST",
-                    url.path, to_string(request.gateway.ip), url.port, length, headers, body);
-    if (!socket->send(as_bytes(message))) return fail("the router takes no connection on port {}", url.port);
-    std::string text;
-    while (text.size() <= max_http_response) {
-        const auto piece = socket->receive(never);
-        if (piece) text += as_text(*piece);
-        if (auto response = parse_http_response(text, socket->ended())) return std::move(*response);
-        if (!piece) return fail("the router's answer is incomplete");
-    }
-    return fail("the router's answer is too long");
+std::optional<GatewayAnswer<HttpResponse>> HttpReader::read(std::string_view piece) {
+    if (total_ == 0) parser_.body_limit(max_http_response);
+    total_ += piece.size();
+    unparsed_ += piece;
+    ErrorCode error;
+    // The head is parsed apart, as Boost 1.74 otherwise overlooks a length that exceeds the limit.
+    while (!error && !unparsed_.empty() && !parser_.is_done())
+        unparsed_.erase(0, parser_.put(asio::buffer(unparsed_), error));
+    if (piece.empty() && !error && parser_.is_header_done()) parser_.put_eof(error);
+
+    if (total_ > max_http_response || error == http::error::body_limit || error == http::error::header_limit)
+        return mapping_refusal("the router's answer is too long");
+    if (!error && parser_.is_done()) return HttpResponse{parser_.get().result_int(), std::move(parser_.get().body())};
+    if (piece.empty()) return no_answer("the router's answer is incomplete");
+    if (error && error != http::error::need_more) return no_answer("the router's answer is not HTTP");
+    return std::nullopt;
+}
+
+asio::awaitable<GatewayAnswer<HttpResponse>> ask_http(GatewayClient& client, HttpUrl url, std::string soap_action,
+                                                      std::string body) {
+    HttpReader reader;
+    std::optional<GatewayAnswer<HttpResponse>> response;
+    const GatewayClient::Take take = [&](ByteView piece) {
+        response = reader.read(as_text(piece));
+        return response.has_value();
+    };
+    const std::string request = encode_request(client.gateway().ip, url, soap_action, std::move(body));
+    const auto asked = co_await client.ask_tcp(url.port, request, take);
+    if (!asked) co_return std::unexpected(asked.error());
+    co_return std::move(response).value_or(no_answer());
 }
 
 }  // namespace shoal::host

@@ -1,32 +1,45 @@
-// As much HTTP as UPnP needs. libminiupnpc's own client bounds neither the size of an answer nor the time that it
-// takes, and its sockets cannot be marked.
+// As much HTTP as UPnP needs, through Beast. libminiupnpc's own client blocks, bounds neither the size of an answer nor
+// the time that it takes, and its sockets cannot be marked.
 #pragma once
 
-#include "host/port_mapping/request.hpp"
+#include "host/port_mapping/gateway_client.hpp"
+//
+#include <boost/beast/http/parser.hpp>
+#include <boost/beast/http/string_body.hpp>
 
 namespace shoal::host {
 
+/// On the gateway.
 struct HttpUrl {
     std::uint16_t port = 80;
     std::string path;
 };
 
-/// Nothing unless the URL names the gateway, by its address. A relative one is taken from `base`.
-std::optional<HttpUrl> url_on_gateway(std::string_view url, const Ip& gateway, const std::optional<HttpUrl>& base = {});
+/// The host is left out, as a router may call itself by a name or by another of its addresses, and no other host is to
+/// be asked. A relative URL is taken from `base`.
+std::optional<HttpUrl> url_on_gateway(std::string_view url, const std::optional<HttpUrl>& base = {});
 
-/// `name` is in lower case. The value is empty if there is no such header.
-std::string_view http_header(std::string_view head, std::string_view name);
+/// Where an answer to an SSDP search says that a gateway is described. Empty if it is no such answer.
+std::string ssdp_location(std::string_view datagram);
 
 struct HttpResponse {
     unsigned status = 0;
     std::string body;
 };
 
-/// Nothing while it is incomplete or malformed. `closed` says that no more will come.
-std::optional<HttpResponse> parse_http_response(std::string_view text, bool closed);
+class HttpReader {
+public:
+    /// Nothing while more is needed. An empty piece is the end of the stream.
+    std::optional<GatewayAnswer<HttpResponse>> read(std::string_view piece);
 
-/// A GET, or a POST if there is a body. Each of the `headers` ends in CRLF. Redirections are not followed.
-Result<HttpResponse> ask_http(const MappingRequest& request, const HttpUrl& url, std::string_view headers = {},
-                              std::string_view body = {});
+private:
+    boost::beast::http::response_parser<boost::beast::http::string_body> parser_;
+    std::string unparsed_;
+    std::size_t total_ = 0;
+};
+
+/// A GET, or a POST of the `body` if there is a `soap_action`. Redirections are not followed.
+asio::awaitable<GatewayAnswer<HttpResponse>> ask_http(GatewayClient& client, HttpUrl url, std::string soap_action,
+                                                      std::string body);
 
 }  // namespace shoal::host

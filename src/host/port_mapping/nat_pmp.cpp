@@ -2,7 +2,6 @@
 #include <natpmp.h>
 
 #include "host/port_mapping/request.hpp"
-#include "shoal/os/clock.hpp"
 
 namespace shoal::host {
 namespace {
@@ -23,53 +22,48 @@ bool answers_nat_pmp(ByteView datagram, std::uint8_t type, std::uint16_t port) {
 }
 
 /// The library is lent our socket, as its own would lack the mark. Its retries last two minutes, so they are not used.
-template <typename Send>
-std::expected<natpmpresp_t, MappingFailure> ask_nat_pmp(const MappingRequest& request, std::uint8_t type, Send send) {
-    auto socket = request.open(os::ClientSocket::Kind::udp, pcp_server_port);
-    if (!socket) return mapping_failure(socket.error().message);
-    natpmp_t client{};
-    client.s = socket->descriptor();
-    client.gateway = htonl(request.gateway.ip.v4_value());
-    for (const Duration wait : gateway_waits) {
-        if (socket->ended() || os::now() >= request.options.deadline || send(&client) < 0) break;
-        const Time until = os::now() + wait;
-        while (const auto datagram = socket->receive(until, true)) {
-            if (!answers_nat_pmp(*datagram, type, request.port)) {
-                socket->receive(until);
-                continue;
-            }
-            natpmpresp_t response{};
-            const int error = readnatpmpresponseorretry(&client, &response);
-            if (error == NATPMP_ERR_NETWORKFAILURE) return no_public_address();
-            if (error != 0) return mapping_failure(describe_nat_pmp_error(error));
-            return response;
+asio::awaitable<GatewayAnswer<natpmpresp_t>> ask_nat_pmp(GatewayClient& client, const MappingRequest& request,
+                                                         std::uint8_t type, std::chrono::seconds lifetime) {
+    natpmp_t library{};
+    library.gateway = htonl(request.gateway.ip.v4_value());
+    const GatewayClient::Send send = [&](asio::ip::udp::socket& socket) {
+        library.s = socket.native_handle();
+        if (type == NATPMP_RESPTYPE_PUBLICADDRESS) {
+            sendpublicaddressrequest(&library);
+        } else {
+            sendnewportmappingrequest(&library, NATPMP_PROTOCOL_UDP, request.port,
+                                      lifetime == 0s ? 0 : request.wanted_port(),
+                                      static_cast<std::uint32_t>(lifetime.count()));
         }
-    }
-    return mapping_failure();
+    };
+    const GatewayClient::Take take = [&](ByteView datagram) { return answers_nat_pmp(datagram, type, request.port); };
+    const auto asked = co_await client.ask_udp(pcp_server_port, send, take);
+    if (!asked) co_return std::unexpected(asked.error());
+    natpmpresp_t response{};
+    const int error = readnatpmpresponseorretry(&library, &response);
+    if (error == NATPMP_ERR_NETWORKFAILURE) co_return no_public_address();
+    if (error != 0) co_return mapping_refusal(describe_nat_pmp_error(error));
+    co_return response;
 }
 
 }  // namespace
 
-MappingOutcome map_by_nat_pmp(const MappingRequest& request, std::chrono::seconds lifetime) {
-    const bool deleting = lifetime == 0s;
-    Ip outside;
-    if (!deleting) {
-        const auto address = ask_nat_pmp(request, NATPMP_RESPTYPE_PUBLICADDRESS, sendpublicaddressrequest);
-        if (!address) return std::unexpected(address.error());
-        outside = Ip::v4(ntohl(address->pnu.publicaddress.addr.s_addr));
-        if (const auto usable = check_outside_address(outside); !usable) return std::unexpected(usable.error());
+asio::awaitable<MappingOutcome> map_by_nat_pmp(GatewayClient& client, const MappingRequest& request,
+                                               std::chrono::seconds lifetime) {
+    PortMapping mapping{MappingProtocol::nat_pmp};
+    if (lifetime != 0s) {
+        const auto address = co_await ask_nat_pmp(client, request, NATPMP_RESPTYPE_PUBLICADDRESS, lifetime);
+        if (!address) co_return std::unexpected(address.error());
+        mapping.outside.ip = Ip::v4(ntohl(address->pnu.publicaddress.addr.s_addr));
+        if (const auto usable = check_outside_address(mapping.outside.ip); !usable)
+            co_return std::unexpected(usable.error());
     }
-    const auto answer = ask_nat_pmp(request, NATPMP_RESPTYPE_UDPPORTMAPPING, [&](natpmp_t* client) {
-        return sendnewportmappingrequest(client, NATPMP_PROTOCOL_UDP, request.port,
-                                         deleting ? 0 : request.wanted_port(),
-                                         static_cast<std::uint32_t>(lifetime.count()));
-    });
-    if (!answer) return std::unexpected(answer.error());
-    const auto& granted = answer->pnu.newportmapping;
-    return PortMapping{MappingProtocol::nat_pmp,
-                       {outside, granted.mappedpublicport},
-                       std::chrono::seconds(granted.lifetime),
-                       answer->epoch};
+    const auto answer = co_await ask_nat_pmp(client, request, NATPMP_RESPTYPE_UDPPORTMAPPING, lifetime);
+    if (!answer) co_return std::unexpected(answer.error());
+    mapping.outside.port = answer->pnu.newportmapping.mappedpublicport;
+    mapping.lifetime = std::chrono::seconds(answer->pnu.newportmapping.lifetime);
+    mapping.epoch = answer->epoch;
+    co_return mapping;
 }
 
 }  // namespace shoal::host

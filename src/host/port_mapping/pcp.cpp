@@ -1,7 +1,6 @@
 #include "host/port_mapping/pcp.hpp"
 
 #include "shoal/base/wire.hpp"
-#include "shoal/os/clock.hpp"
 #include "shoal/packet/ip.hpp"
 
 namespace shoal::host {
@@ -46,7 +45,7 @@ std::optional<MappingOutcome> decode_pcp_map(ByteView datagram, const MappingReq
     message.u8();
     const std::uint8_t result = message.u8();
     // A gateway that knows only NAT-PMP says so in that protocol's format: section 9.
-    if (result == pcp_unsupported_version) return mapping_failure();
+    if (result == pcp_unsupported_version) return no_answer();
     const std::chrono::seconds lifetime(message.u32());
     const std::uint32_t epoch = message.u32();
     message.bytes(12);
@@ -62,21 +61,25 @@ std::optional<MappingOutcome> decode_pcp_map(ByteView datagram, const MappingReq
     const bool ours = nonce == request.nonce && protocol == packet::protocol_udp && inside_port == request.port;
     if (!well_formed || !ours) return std::nullopt;
     if (result == pcp_network_failure) return no_public_address();
-    if (result != 0) return mapping_failure(describe_pcp_result(result));
+    if (result != 0) return mapping_refusal(describe_pcp_result(result));
     return PortMapping{MappingProtocol::pcp, {outside, outside_port}, lifetime, epoch};
 }
 
-MappingOutcome map_by_pcp(const MappingRequest& request, std::chrono::seconds lifetime) {
-    auto socket = request.open(os::ClientSocket::Kind::udp, pcp_server_port);
-    if (!socket) return mapping_failure(socket.error().message);
-    for (const Duration wait : gateway_waits) {
-        if (!socket->send(encode_pcp_map(request, lifetime))) break;
-        const Time until = os::now() + wait;
-        while (const auto datagram = socket->receive(until)) {
-            if (auto outcome = decode_pcp_map(*datagram, request)) return std::move(*outcome);
-        }
-    }
-    return mapping_failure();
+asio::awaitable<MappingOutcome> map_by_pcp(GatewayClient& client, const MappingRequest& request,
+                                           std::chrono::seconds lifetime) {
+    const Bytes question = encode_pcp_map(request, lifetime);
+    const GatewayClient::Send send = [&](asio::ip::udp::socket& socket) {
+        ErrorCode as_if_lost;
+        socket.send(asio::buffer(question), 0, as_if_lost);
+    };
+    std::optional<MappingOutcome> outcome;
+    const GatewayClient::Take take = [&](ByteView datagram) {
+        outcome = decode_pcp_map(datagram, request);
+        return outcome.has_value();
+    };
+    const auto asked = co_await client.ask_udp(pcp_server_port, send, take);
+    if (!asked) co_return std::unexpected(asked.error());
+    co_return outcome.value_or(no_answer());
 }
 
 }  // namespace shoal::host

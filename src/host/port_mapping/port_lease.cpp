@@ -7,11 +7,13 @@ namespace {
 
 /// A renewal is also how a restart is noticed that the gateway does not announce.
 constexpr Duration longest_renewal = 2min;
-/// However short a lifetime the gateway grants, and however often it announces itself.
+/// However short a lifetime the gateway gives, and however often it announces itself.
 constexpr Duration shortest_renewal = 2s;
+/// Enough for one request to go unanswered, and another to be made.
+constexpr Duration time_in_doubt = 12s;
 /// A gateway that has mapped the port is probably restarting. One that never has probably never will.
-constexpr Backoff retry_after_grant{2s, 2min};
-constexpr Backoff retry_without_grant{1min, 30min};
+constexpr Backoff retry_once_mapped{2s, 2min};
+constexpr Backoff retry_never_mapped{1min, 30min};
 
 /// RFC 6887, section 8.5: the epoch must keep pace with our clock, within 2 s and a 16th.
 bool epoch_broken(std::uint32_t before, std::uint32_t after, Duration elapsed) {
@@ -52,10 +54,10 @@ std::string_view protocol_name(MappingProtocol protocol) {
     return names.at(std::to_underlying(protocol));
 }
 
-bool PortLease::granted(Time now, PortMapping mapping) {
+bool PortLease::mapped(Time now, PortMapping mapping) {
     const bool restarted =
-        mapping_ && mapping_->epoch && mapping.epoch && epoch_broken(*mapping_->epoch, *mapping.epoch, now - granted_);
-    answered_ = granted_ = now;
+        mapping_ && mapping_->epoch && mapping.epoch && epoch_broken(*mapping_->epoch, *mapping.epoch, now - mapped_);
+    answered_ = mapped_ = now;
     expires_ = now + std::min<Duration>(mapping.lifetime, lifetime);
     next_request_ = now + std::clamp(mapping.lifetime / 2, shortest_renewal, longest_renewal);
     retry_ = {};
@@ -65,8 +67,8 @@ bool PortLease::granted(Time now, PortMapping mapping) {
 
 void PortLease::failed(Time now, const MappingFailure& failure) {
     answered_ = now;
-    if (now >= expires_ || !failure.why.empty()) mapping_.reset();
-    retry_ = (granted_ == long_ago ? retry_without_grant : retry_after_grant).after(retry_);
+    if (now >= expires_ || failure.is_answer()) mapping_.reset();
+    retry_ = (mapped_ == long_ago ? retry_never_mapped : retry_once_mapped).after(retry_);
     next_request_ = mapping_ ? std::min(now + retry_, expires_) : now + retry_;
 }
 
@@ -75,7 +77,8 @@ void PortLease::announced(Time now) {
 }
 
 void PortLease::doubt(Time now) {
-    expires_ = next_request_ = now;
+    expires_ = std::min(expires_, now + time_in_doubt);
+    next_request_ = now;
     retry_ = {};
 }
 

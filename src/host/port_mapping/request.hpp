@@ -1,8 +1,7 @@
-// Asking a gateway for a port, by each protocol. All of this blocks, up to the request's deadline.
+// Asking a gateway for a port, by each protocol. The arguments of a coroutine must last until it has ended.
 #pragma once
 
-#include "shoal/host/port_lease.hpp"
-#include "shoal/os/client_socket.hpp"
+#include "host/port_mapping/gateway_client.hpp"
 
 namespace shoal::host {
 
@@ -13,24 +12,14 @@ struct MappingRequest {
     std::uint16_t port = 0;
     MappingNonce nonce{};  ///< Unguessable, and the same for all requests of one run to one gateway.
     std::optional<PortMapping> held;
-    os::ClientSocket::Options options;
+    bool last_failed = false;
 
-    /// The only way in which the protocols get a socket, so that they can speak to no other host.
-    [[nodiscard]] Result<os::ClientSocket> open(os::ClientSocket::Kind kind, std::uint16_t gateway_port) const {
-        return os::ClientSocket::open(kind, {gateway.ip, gateway_port}, options);
-    }
     [[nodiscard]] std::uint16_t wanted_port() const { return held ? held->outside.port : port; }
 };
 
 /// Of both PCP and NAT-PMP.
 inline constexpr std::uint16_t pcp_server_port = 5351;
 inline constexpr std::uint16_t pcp_client_port = 5350;
-/// The wait after each send of a datagram: the start of the series in RFC 6886, section 3.1.
-inline constexpr std::array<Duration, 3> gateway_waits{250ms, 500ms, 1s};
-
-inline std::unexpected<MappingFailure> mapping_failure(std::string why = {}) {
-    return std::unexpected(MappingFailure{std::move(why)});
-}
 
 inline std::unexpected<MappingFailure> no_public_address() {
     return std::unexpected(
@@ -38,16 +27,16 @@ inline std::unexpected<MappingFailure> no_public_address() {
 }
 
 /// Fails unless the Internet could reach a gateway at this address.
-std::expected<void, MappingFailure> check_outside_address(const Ip& ip);
+GatewayAnswer<> check_outside_address(const Ip& ip);
 
-/// Tries each protocol, beginning with the one that is held.
-MappingOutcome request_mapping(const MappingRequest& request);
+/// Tries each protocol, beginning with the one that is held. That one is left only once it has failed before.
+asio::awaitable<MappingOutcome> request_mapping(GatewayClient& client, const MappingRequest& request);
 /// Of the mapping that is held.
-void release_mapping(const MappingRequest& request);
+asio::awaitable<void> release_mapping(GatewayClient& client, const MappingRequest& request);
 
 /// A lifetime of zero deletes the mapping.
-MappingOutcome map_by_pcp(const MappingRequest& request, std::chrono::seconds lifetime);
-MappingOutcome map_by_nat_pmp(const MappingRequest& request, std::chrono::seconds lifetime);
-MappingOutcome map_by_upnp(const MappingRequest& request, std::chrono::seconds lifetime);
+using MapBy = asio::awaitable<MappingOutcome>(GatewayClient& client, const MappingRequest& request,
+                                              std::chrono::seconds lifetime);
+MapBy map_by_pcp, map_by_nat_pmp, map_by_upnp;
 
 }  // namespace shoal::host
