@@ -262,6 +262,7 @@ mesh::Settings Daemon::node_settings() const {
                            Relay::last_resort, Relay::never};
     settings.relay = modes.at(std::to_underlying(config_.relay));
     settings.mapped = conditions.mapped;
+    settings.nat64 = conditions.nat64;
     settings.exit = exit_pause_.active() ? "" : exit_name_;
     return settings;
 }

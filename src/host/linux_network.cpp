@@ -13,6 +13,7 @@ LinuxNetwork::LinuxNetwork(os::Loop& loop, os::Log& log, os::NetworkMonitor moni
       port_mapper_(loop, log, crypto::system_random(), port, dialler_.mark(),
                    [this] { listener_->conditions_changed(); }),
       mapping_check_(loop, [this] { check_mapping(); }),
+      nat64_(loop, log, [this] { listener_->conditions_changed(); }),
       relay_conditions_(loop, [this] { listener_->conditions_changed(); }),
       dns_(loop, log, [this] { update_name_service(); }),
       dns_forwarder_(loop, dialler_) {}
@@ -49,13 +50,16 @@ void LinuxNetwork::look_again() {
     if (stopped_) return;
     relay_conditions_.watch(wishes_.relay_cost);
     port_mapper_.configure(wishes_.port_mapping, nat_gateway(keeper_.interfaces(), keeper_.default_routes()));
+    nat64_.configure(keeper_.interfaces(), outside_exit());
+}
+
+std::optional<os::Dialler> LinuxNetwork::outside_exit() const {
+    return wishes_.has_exit ? std::optional(dialler_) : std::nullopt;
 }
 
 void LinuxNetwork::look_up_peers() {
-    // The name servers may lie beyond an exit that cannot be reached until its own name is known.
-    const auto outside_exit = wishes_.has_exit ? std::optional(dialler_) : std::nullopt;
-    peer_resolver_.configure(wishes_.peers,
-                             [outside_exit](const std::string& host) { return os::resolve(host, outside_exit); });
+    peer_resolver_.configure(
+        wishes_.peers, [dialler = outside_exit()](const std::string& host) { return os::resolve(host, dialler); });
 }
 
 void LinuxNetwork::refresh(std::function<void()> done) {
@@ -120,7 +124,7 @@ void LinuxNetwork::update_name_service() {
 }
 
 Network::Conditions LinuxNetwork::conditions() const {
-    return {.mapped = port_mapper_.endpoint(), .relay_cost = relay_conditions_.cost()};
+    return {.mapped = port_mapper_.endpoint(), .nat64 = nat64_.prefix(), .relay_cost = relay_conditions_.cost()};
 }
 
 Network::Report LinuxNetwork::report() {

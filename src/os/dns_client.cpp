@@ -19,10 +19,10 @@ constexpr Duration tcp_patience = 3s;
 /// While each of the dialler's ports has a connection to the server.
 constexpr Duration port_wait = 10ms;
 
-Descriptor connect_to_name_server(int type, const Ip& server, std::uint32_t mark) {
+Descriptor connect_to_name_server(int type, const Ip& server, std::uint32_t interface, std::uint32_t mark) {
     if (widest_family() == AF_INET && !server.is_v4()) return {};
     Descriptor socket = open_socket(type, mark);
-    const auto address = SocketAddress::of(widest_family(), {server, NS_DEFAULTPORT});
+    const auto address = SocketAddress::of(widest_family(), {server, NS_DEFAULTPORT}, interface);
     if (!socket || (connect(socket.get(), &address.any, address.size()) != 0 && errno != EINPROGRESS)) return {};
     return socket;
 }
@@ -37,7 +37,7 @@ struct DnsQuestion {
     asio::awaitable<Bytes> ask_over_udp(Ip server) {
         asio::ip::udp::socket socket(loop);
         ErrorCode error;
-        if (!adopt(socket, connect_to_name_server(SOCK_DGRAM, server, dialler ? dialler->mark() : 0),
+        if (!adopt(socket, connect_to_name_server(SOCK_DGRAM, server, interface, dialler ? dialler->mark() : 0),
                    asio::ip::udp::v6()))
             co_return Bytes();
         Timer limit(loop, [&socket] { socket.close(); });
@@ -52,8 +52,8 @@ struct DnsQuestion {
 
     /// A strict reverse-path filter lets only the dialler's ports hear from beyond the LAN.
     asio::awaitable<Descriptor> dial(Ip server, Time deadline) {
-        if (!dialler) co_return connect_to_name_server(SOCK_STREAM, server, 0);
-        const Path path{{server, NS_DEFAULTPORT}};
+        if (!dialler) co_return connect_to_name_server(SOCK_STREAM, server, interface, 0);
+        const Path path{.remote = {server, NS_DEFAULTPORT}, .interface = interface};
         for (BootTimer pause(loop);;) {
             Descriptor socket = dialler->dial(path);
             if (socket || errno != EADDRNOTAVAIL || now() >= deadline) co_return socket;
@@ -85,6 +85,7 @@ struct DnsQuestion {
     std::vector<Ip> servers;
     std::optional<Dialler> dialler;
     std::function<void(const Bytes&)> done;
+    std::uint32_t interface;
 };
 
 asio::awaitable<void> ask_each_server(DnsQuestion question) {
@@ -104,10 +105,10 @@ asio::awaitable<void> ask_each_server(DnsQuestion question) {
 }  // namespace
 
 void ask_name_servers(Loop& loop, Bytes query, std::vector<Ip> servers, std::optional<Dialler> outside_exit,
-                      std::function<void(const Bytes& answer)> done) {
+                      std::function<void(const Bytes& answer)> done, std::uint32_t interface) {
     if (query.size() < NS_HFIXEDSZ) servers.clear();
-    spawn(loop,
-          ask_each_server({loop, std::move(query), std::move(servers), std::move(outside_exit), std::move(done)}));
+    spawn(loop, ask_each_server(
+                    {loop, std::move(query), std::move(servers), std::move(outside_exit), std::move(done), interface}));
 }
 
 }  // namespace shoal::os

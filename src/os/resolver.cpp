@@ -23,23 +23,6 @@ void add_addresses(ByteView answer, std::vector<Ip>& addresses) {
     }
 }
 
-std::vector<Ip> resolve_outside_exit(const std::string& host, const Dialler& dialler) {
-    std::vector<Ip> servers = name_servers();
-    std::erase_if(servers, [](const Ip& server) { return server.is_loopback(); });
-    Loop loop(1);
-    std::vector<Ip> addresses;
-    for (const int type : {ns_t_a, ns_t_aaaa}) {
-        Bytes query(NS_PACKETSZ);
-        const int size =
-            res_mkquery(ns_o_query, host.c_str(), ns_c_in, type, nullptr, 0, nullptr, query.data(), NS_PACKETSZ);
-        if (size <= 0) break;
-        query.resize(static_cast<std::size_t>(size));
-        ask_name_servers(loop, query, servers, dialler, [&](const Bytes& answer) { add_addresses(answer, addresses); });
-    }
-    loop.run();
-    return addresses;
-}
-
 ResolvConf parse_resolv_conf(const char* path) {
     ResolvConf conf;
     const auto contents = read_file(path);
@@ -59,6 +42,24 @@ ResolvConf parse_resolv_conf(const char* path) {
 
 }  // namespace
 
+std::vector<Ip> resolve_at(const std::vector<Ip>& servers, const std::string& host,
+                           const std::optional<Dialler>& outside_exit, std::uint32_t interface) {
+    Loop loop(1);
+    std::vector<Ip> addresses;
+    for (const int type : {ns_t_a, ns_t_aaaa}) {
+        Bytes query(NS_PACKETSZ);
+        const int size =
+            res_mkquery(ns_o_query, host.c_str(), ns_c_in, type, nullptr, 0, nullptr, query.data(), NS_PACKETSZ);
+        if (size <= 0) break;
+        query.resize(static_cast<std::size_t>(size));
+        ask_name_servers(
+            loop, query, servers, outside_exit, [&](const Bytes& answer) { add_addresses(answer, addresses); },
+            interface);
+    }
+    loop.run();
+    return addresses;
+}
+
 Result<std::vector<Ip>> resolve(const std::string& host, const std::optional<Dialler>& outside_exit) {
     // Its own asynchronous look-ups share one thread, on which a silent name would hold up all others.
     Loop unused(1);
@@ -67,7 +68,9 @@ Result<std::vector<Ip>> resolve(const std::string& host, const std::optional<Dia
     if (error) {
         // Which error an unreachable server gives depends on the modules after "dns" in nsswitch.conf.
         if (outside_exit) {
-            if (auto found = resolve_outside_exit(host, *outside_exit); !found.empty()) return found;
+            std::vector<Ip> servers = name_servers();
+            std::erase_if(servers, [](const Ip& server) { return server.is_loopback(); });
+            if (auto found = resolve_at(servers, host, outside_exit); !found.empty()) return found;
         }
         return fail("cannot resolve {}: {}", host, error.message());
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "shoal/host/dns_forwarder.hpp"
+#include "shoal/host/nat64.hpp"
 #include "shoal/host/network.hpp"
 #include "shoal/host/network_keeper.hpp"
 #include "shoal/host/peer_resolver.hpp"
@@ -46,6 +47,8 @@ private:
 
     /// What depends both on the wishes and on the network.
     void look_again();
+    /// The name servers may lie beyond an exit that cannot be reached until they have answered.
+    [[nodiscard]] std::optional<os::Dialler> outside_exit() const;
     void look_up_peers();
     void check_mapping();
     void update_name_service();
@@ -58,6 +61,7 @@ private:
     PeerResolver peer_resolver_;
     PortMapper port_mapper_;
     os::Timer mapping_check_;
+    Nat64Discovery nat64_;
     RelayConditions relay_conditions_;
     SplitDns dns_;
     DnsForwarder dns_forwarder_;

@@ -24,6 +24,7 @@ public:
     /// What the node's settings depend on.
     struct Conditions {
         std::optional<Endpoint> mapped;
+        std::optional<Prefix> nat64;
         std::string_view relay_cost;  ///< In words; empty if there is none.
     };
 
