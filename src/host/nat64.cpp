@@ -58,7 +58,7 @@ std::optional<Prefix> find_nat64_prefix(const std::optional<os::Dialler>& outsid
         interfaces, {}, [](const mesh::Interface& each) { return std::pair(!each.metric6, each.metric6); });
     // Each is asked by itself, as one that is not the network's own knows no prefix (RFC 8880).
     std::vector<Ip> servers = os::name_servers();
-    std::ranges::stable_sort(servers, {}, &Ip::is_v4);
+    std::ranges::sort(servers, {}, &Ip::is_v4);
     for (const Ip& server : servers) {
         // A resolver on this machine would ask through the exit.
         if (outside_exit && server.is_loopback()) continue;

@@ -165,9 +165,13 @@ TEST(UpnpHttp, ABodyEndsByItsLengthItsChunksOrTheConnection) {
 TEST(UpnpHttp, NoPartOfAnAnswerIsEndless) {
     const std::string endless(70'000, '0');
     const std::string chunked = "Transfer-Encoding: chunked\r\n\r\n";
-    for (const std::string& text :
-         {"Padding: " + endless, "\r\n" + endless, chunked + "1;" + endless, chunked + "0\r\nTrailer: " + endless,
-          chunked + "fffffffffffffff\r\nabc", std::string("Content-Length: 99999999999999\r\n\r\nabc")}) {
+    const std::vector<std::string> texts{"Padding: " + endless,
+                                         "\r\n" + endless,
+                                         chunked + "1;" + endless,
+                                         chunked + "0\r\nTrailer: " + endless,
+                                         chunked + "fffffffffffffff\r\nabc",
+                                         "Content-Length: 99999999999999\r\n\r\nabc"};
+    for (const std::string& text : texts) {
         EXPECT_EQ(read_answer(text, 4096), "the router's answer is too long") << text.substr(0, 50);
     }
 }
