@@ -30,7 +30,7 @@ constexpr unsigned answers_to_recover = 3;
 constexpr Duration shortest_silence = 5s;
 
 /// A new path is probed at once and then after 0.5, 1, 2 and 4 s, as first round trips are often slow ones.
-constexpr unsigned settling_probes = 5;
+constexpr unsigned early_probes = 5;
 /// The end that is probed waits this much longer than the end that probes, so the two keep their roles.
 constexpr Duration prober_lead = 1s;
 /// A link that loses this share of its probes is watched each second, as traffic will avoid it and tell us nothing.
@@ -99,7 +99,7 @@ bool Liveness::ends_a_silence() const {
 
 void Liveness::refresh(Time now) {
     urgency_ = std::max(urgency_, watched_ ? Urgency::data : Urgency::control);
-    settling_ = std::max(settling_, 2U);
+    early_owed_ = std::max(early_owed_, 2U);
     next_probe_ = std::min(next_probe_, std::max(now, last_probe_ + probe_delay));
 }
 
@@ -111,7 +111,7 @@ void Liveness::new_path(Time now, bool stream) {
     answers_while_down_ = 0;
     sample_count_ = 0;
     probe_loss_ = 0;
-    settling_ = settling_probes;
+    early_owed_ = early_probes;
     next_probe_ = now;
 }
 
@@ -163,7 +163,7 @@ bool Liveness::answered(Time now, std::uint16_t probe, Duration held) {
     }
     up_ = true;
     urgency_ = Urgency::rest;
-    if (settling_ > 0) --settling_;
+    if (early_owed_ > 0) --early_owed_;
     next_probe_ = now + rest_interval();
     return true;
 }
@@ -200,7 +200,7 @@ Duration Liveness::rest_interval() const {
     if (last_answer_ < watch_until_) return watch_interval;
     const bool mending = clean_answers_ >= mending_answers && probe_loss_ >= negligible_loss;
     if (probe_loss_ >= watched_loss || mending) return 1s;
-    if (settling_ > 0) return Duration(4s) / (1 << (settling_ - 1));
+    if (early_owed_ > 0) return Duration(4s) / (1 << (early_owed_ - 1));
     return keepalive_ - prober_lead;
 }
 

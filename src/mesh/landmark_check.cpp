@@ -5,7 +5,7 @@
 namespace shoal::mesh {
 namespace {
 
-/// Routes settle first. The wait grows with each landmark displaced, so that two members which cannot hear each other
+/// Routes converge first. The wait grows with each landmark displaced, so that two members which cannot hear each other
 /// do not keep taking turns.
 constexpr Backoff landmark_check_backoff{3s, 5min};
 /// The members of a large group do not all ask at once.
@@ -43,7 +43,7 @@ void LandmarkCheck::handle_timeout(Time now) {
     if (now < deadline_) return;
     deadline_ = never;
     const Address landmark = current->first;
-    if (tunnels_.last_heard(landmark) >= since_) {
+    if (sessions_.last_heard(landmark) >= since_) {
         displaced_ = 0;
     } else if (asked_.insert(landmark).second || tries_ < landmark_tries) {
         ++tries_;

@@ -10,8 +10,8 @@ namespace shoal::mesh {
 
 class LandmarkCheck {
 public:
-    LandmarkCheck(Context& context, routing::Router& router, const Tunnels& tunnels, SendQueue& send_queue)
-        : context_(context), router_(router), tunnels_(tunnels), send_queue_(send_queue) {}
+    LandmarkCheck(Context& context, routing::Router& router, const Sessions& sessions, SendQueue& send_queue)
+        : context_(context), router_(router), sessions_(sessions), send_queue_(send_queue) {}
 
     /// Also notices a new landmark, or a new way to it. One that does not answer is displaced.
     void handle_timeout(Time now);
@@ -26,7 +26,7 @@ private:
 
     Context& context_;
     routing::Router& router_;
-    const Tunnels& tunnels_;
+    const Sessions& sessions_;
     SendQueue& send_queue_;
     Watched watched_;
     Time since_;

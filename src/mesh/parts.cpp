@@ -22,7 +22,7 @@ Node::Parts::Parts(const trust::Identity& identity, trust::Roster& roster, const
              router_host, random, start),
       reconciler(roster, [this](Address neighbour,
                                 ByteView message) { links.send_message(clock, neighbour, Message::roster, message); }),
-      send_queue(context, links, router, tunnels,
+      send_queue(context, links, router, sessions,
                  [this](Time now, ByteView packet) { tun.reject(now, packet, packet::IcmpError::host_unreachable); }) {
     prefixes.rebuild();
 }
@@ -65,7 +65,7 @@ void Node::Parts::run_timers(Time now) {
     links.handle_timeout(now);
     if (now >= reconciler.deadline()) reconciler.handle_timeout(now);
     if (now >= router.deadline()) router.handle_timeout(now);
-    tunnels.handle_timeout(now);
+    sessions.handle_timeout(now);
     landmark_check.handle_timeout(now);
     peers.handle_timeout(now);
     beacons.handle_timeout(now);
@@ -79,7 +79,7 @@ void Node::Parts::run_timers(Time now) {
 }
 
 Time Node::Parts::next_timer() const {
-    return std::min({links.deadline(), reconciler.deadline(), router.deadline(), tunnels.deadline(),
+    return std::min({links.deadline(), reconciler.deadline(), router.deadline(), sessions.deadline(),
                      send_queue.deadline(), peers.deadline(), beacons.deadline(), hole_punch.deadline(),
                      link_selector.deadline(), partition_repair.deadline(), tracer.deadline(), name_server.deadline(),
                      landmark_check.deadline(), presence.deadline(), old_standbys.deadline()});
@@ -104,7 +104,7 @@ void Node::Parts::follow_roster(Time now) {
     context.renew_credential();
     // Links end first, so that a member that has been revoked is told of nothing that follows.
     links.roster_changed(now);
-    tunnels.roster_changed();
+    sessions.roster_changed();
     for (const Address signer : router_host.take_former_signers()) router.member_removed(now, signer);
     router.members_added(now);
     reconciler.roster_changed(now);
@@ -152,8 +152,8 @@ void Node::Parts::report_link(Time now, Address peer, const LinkState& before, c
     if (!after.up) context.counters.add(Count::links_lost);
     const std::string_view what = !after.up ? "down" : before.up ? "moved" : "up";
     context.log(now, after.routing || before.routing ? Severity::info : Severity::debug,
-                fmt::format("link to {} {}: {} {}", context.roster.name_at(peer), what,
-                            to_string(after.path.transport), to_string(after.path.remote)));
+                fmt::format("link to {} {}: {} {}", context.roster.name_at(peer), what, to_string(after.path.transport),
+                            to_string(after.path.remote)));
 }
 
 bool Node::Parts::can_route_around(Address peer) const {
@@ -180,7 +180,7 @@ void Node::Parts::link_message(Time now, const link::Link& from, const Field& me
         referrals.handle_referrals(from, message.value);
         link_selector.reconsider(now);
         break;
-    default: tunnel_message(now, from.peer(), message);
+    default: session_message(now, from.peer(), message);
     }
 }
 
@@ -189,7 +189,7 @@ void Node::Parts::handle_routed_handshake(Time now, const link::Link& from, Byte
     link::RoutingHeader header = link::RoutingHeader::load(value.data());
     const ByteView message = value.subspan(link::RoutingHeader::size);
     if (header.destination == context.self.address)
-        return tunnels.handle_handshake(now, header.source, from.peer(), message);
+        return sessions.handle_handshake(now, header.source, from.peer(), message);
     forwarder.relay_handshake(now, from, header, message);
 }
 
@@ -200,15 +200,15 @@ void Node::Parts::link_packet(Time now, Address from, MutableBytes packet, std::
 void Node::Parts::link_relayed(Time now, const link::Link& from, link::RoutingHeader header, MutableBytes inner,
                                std::uint8_t tos) {
     if (header.destination == context.self.address)
-        return tunnels.handle_frame(now, header.source, from.peer(), inner, tos);
+        return sessions.handle_frame(now, header.source, from.peer(), inner, tos);
     forwarder.relay_frame(now, from, header, inner, tos);
 }
 
-void Node::Parts::tunnel_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) {
+void Node::Parts::session_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) {
     tun.inbound(now, from, packet, tos);
 }
 
-void Node::Parts::tunnel_message(Time now, Address from, const Field& message) {
+void Node::Parts::session_message(Time now, Address from, const Field& message) {
     switch (static_cast<Message>(message.type)) {
     case Message::offer: hole_punch.handle_offer(now, from, message.value); break;
     case Message::echo: presence.handle_echo(now, from, message.value); break;

@@ -15,7 +15,7 @@
 
 namespace shoal::mesh {
 
-struct Node::Parts final : Links::Listener, Tunnels::Listener {
+struct Node::Parts final : Links::Listener, Sessions::Listener {
     Parts(const trust::Identity& identity, trust::Roster& roster, const Settings& settings, Host& host, Random& random,
           Output& output, Time start);
 
@@ -38,8 +38,8 @@ struct Node::Parts final : Links::Listener, Tunnels::Listener {
     void link_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) override;
     void link_relayed(Time now, const link::Link& from, link::RoutingHeader header, MutableBytes inner,
                       std::uint8_t tos) override;
-    void tunnel_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) override;
-    void tunnel_message(Time now, Address from, const Field& message) override;
+    void session_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) override;
+    void session_message(Time now, Address from, const Field& message) override;
     void steady_traffic(Time now, Address member) override;
 
     void handle_routed_handshake(Time now, const link::Link& from, ByteView value);
@@ -58,7 +58,7 @@ struct Node::Parts final : Links::Listener, Tunnels::Listener {
     routing::Router router;
     trust::Reconciler reconciler;
     Forwarder forwarder{context, links, router};
-    Tunnels tunnels{context, forwarder, *this};
+    Sessions sessions{context, forwarder, *this};
     SendQueue send_queue;
     NameServer name_server{context, prefixes, send_queue};
     AccessControl access{context, underlay, prefixes, send_queue};
@@ -68,12 +68,12 @@ struct Node::Parts final : Links::Listener, Tunnels::Listener {
     Referrals referrals{context, underlay, links, contacts};
     HolePunch hole_punch{context, underlay, links, send_queue};
     LinkSelector link_selector{context, underlay, links, router, contacts, referrals, hole_punch};
-    PartitionRepair partition_repair{context, underlay, links, router, tunnels, send_queue, contacts, link_selector};
-    OldStandbys old_standbys{context, links, router, tunnels, send_queue, contacts};
-    LandmarkCheck landmark_check{context, router, tunnels, send_queue};
+    PartitionRepair partition_repair{context, underlay, links, router, sessions, send_queue, contacts, link_selector};
+    OldStandbys old_standbys{context, links, router, sessions, send_queue, contacts};
+    LandmarkCheck landmark_check{context, router, sessions, send_queue};
     JoinRelay join_relay{context, links, send_queue};
     Tracer tracer{context, links, router, send_queue};
-    Presence presence{context, links, router, tunnels, send_queue};
+    Presence presence{context, links, router, sessions, send_queue};
 };
 
 }  // namespace shoal::mesh

@@ -124,7 +124,7 @@ std::vector<Sighting> Presence::sightings(Time now) const {
     std::vector<Sighting> sightings{{context_.self.address, true, Duration{}, SHOAL_VERSION}};
     for (const auto& [member, known] : known_) {
         if (context_.roster.find(member) == nullptr) continue;
-        const Time last_seen = std::max(known.last_seen, tunnels_.last_heard(member));
+        const Time last_seen = std::max(known.last_seen, sessions_.last_heard(member));
         const auto since = last_seen == long_ago ? std::nullopt : std::optional(now - last_seen);
         sightings.push_back({member, known.online, since, known.version});
     }

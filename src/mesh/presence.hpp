@@ -13,9 +13,9 @@ namespace shoal::mesh {
 
 class Presence {
 public:
-    Presence(Context& context, const Links& links, const routing::Router& router, const Tunnels& tunnels,
+    Presence(Context& context, const Links& links, const routing::Router& router, const Sessions& sessions,
              SendQueue& send_queue)
-        : context_(context), links_(links), router_(router), tunnels_(tunnels), send_queue_(send_queue) {}
+        : context_(context), links_(links), router_(router), sessions_(sessions), send_queue_(send_queue) {}
 
     /// Sends every member an echo, unless a survey is running already.
     void survey(Time now);
@@ -48,7 +48,7 @@ private:
     Context& context_;
     const Links& links_;
     const routing::Router& router_;
-    const Tunnels& tunnels_;
+    const Sessions& sessions_;
     SendQueue& send_queue_;
 
     std::map<Address, Known> known_;

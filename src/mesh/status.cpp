@@ -91,10 +91,10 @@ Status Node::status(Time now) const {
         status.links.back().standby = parts.router.is_standby(link->peer());
         status.links.back().has_roster = parts.reconciler.has_told(link->peer());
     }
-    for (const Address member : parts.tunnels.active_since(now - relayed_shown_for)) {
+    for (const Address member : parts.sessions.active_since(now - relayed_shown_for)) {
         if (parts.send_queue.goes_direct(member)) continue;
         const auto hop = parts.router.lookup(member, false);
-        const Detour& detour = parts.tunnels.find(member)->detour;
+        const Detour& detour = parts.sessions.find(member)->detour;
         const auto via = detour.first_hop(now);
         if (hop && detour.is_own(now) && via != hop->via) {
             status.warnings.push_back(fmt::format(

@@ -19,9 +19,9 @@ struct Scene {
         alice.inviter = [](ByteView request) { return to_bytes(request); };
         rogue.emplace(world, mallory, alice);
         rogue->run(1500ms);
-        rogue->open_tunnel(alice.address);
+        rogue->open_session(alice.address);
         rogue->run(100ms);
-        if (!rogue->linked() || !rogue->has_tunnel()) std::abort();
+        if (!rogue->linked() || !rogue->has_session()) std::abort();
     }
 
     void play(const Field& step) {
@@ -41,8 +41,8 @@ struct Scene {
         case 3: return rogue->send_frame(link::Type::control, value);
         case 4: return rogue->send_frame(link::Type::packet, value);
         case 5: return rogue->send_frame(link::Type::fragment, value);
-        case 6: return rogue->send_through_tunnel(to_alice, link::Type::control, value);
-        case 7: return rogue->send_through_tunnel(to_alice, link::Type::packet, value);
+        case 6: return rogue->send_through_session(to_alice, link::Type::control, value);
+        case 7: return rogue->send_through_session(to_alice, link::Type::packet, value);
         case 8:
             if (value.size() < link::RoutingHeader::size + link::sealed_overhead) return;
             return rogue->send_relayed(link::RoutingHeader::load(value.data()),

@@ -54,7 +54,7 @@ void misbehave(const store::Membership& own, const Endpoint& endpoint, const Ip&
         rogue.send_frame(link::Type::packet, packet::make_udp({{absent_ip, 9}, {neighbour_ip, 9}, as_bytes("forged")}));
         rogue.send_frame(link::Type::packet,
                          packet::make_udp({{plan.ip(self.address), 9}, {neighbour_ip, 9}, as_bytes("honest")}));
-        if (rogue.has_tunnel() || !rogue.relayed_seen.empty())
+        if (rogue.has_session() || !rogue.relayed_seen.empty())
             throw std::runtime_error("it was taken for the absent member");
     }
 }

@@ -19,7 +19,7 @@ LinkSet routing_links(const World& world) {
 }
 
 /// Those that anyone can dial have no budget.
-void expect_settled_within_budgets(World& world) {
+void expect_steady_within_budgets(World& world) {
     const LinkSet links = routing_links(world);
     EXPECT_GE(links.size(), world.machines.size() * 5 / 4) << "well beyond a tree";
     for (const Machine& machine : world.machines) {
@@ -89,7 +89,7 @@ TEST(Discovery, BeaconsShareNothingAndAReplayedOneDrawsNothing) {
     EXPECT_EQ(b.count("bad_gate"), 1U);
 }
 
-TEST(Discovery, FiftyOnALanSettleWithAFewLinksEach) {
+TEST(Discovery, FiftyOnALanEndUpWithAFewLinksEach) {
     World world(scale("SHOAL_SEED", 1));
     Network& lan = world.lan("192.168.1.0/24");
     for (int i = 0; i < 50; ++i) world.add(fmt::format("n{}", i), fmt::format("g{}", i % 4), &lan);
@@ -101,10 +101,10 @@ TEST(Discovery, FiftyOnALanSettleWithAFewLinksEach) {
     world.run(30s);
     EXPECT_EQ(ring_failures(world), 0U);
     world.run(3min);
-    expect_settled_within_budgets(world);
+    expect_steady_within_budgets(world);
 }
 
-TEST(Discovery, ManyWhoKnowOnePublicMemberSettleAndOutliveIt) {
+TEST(Discovery, ManyWhoKnowOnePublicMemberLinkUpAndOutliveIt) {
     const std::size_t members = scale("SHOAL_MEMBERS", 40);
     World world(scale("SHOAL_SEED", 1));
     Machine& first = world.add("first");
@@ -118,7 +118,7 @@ TEST(Discovery, ManyWhoKnowOnePublicMemberSettleAndOutliveIt) {
     }
     for (Machine& machine : world.machines) machine.roster = world.founder.roster();
     world.start_all(2min);
-    expect_settled_within_budgets(world);
+    expect_steady_within_budgets(world);
 
     world.kill(first);
     world.run(40s);

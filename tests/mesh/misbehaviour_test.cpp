@@ -66,31 +66,31 @@ TEST_F(Misbehaviour, ARelayThatAnswersInTheDestinationsPlaceGetsNothing) {
     rogue->run(6s);
     EXPECT_GT(rogue->routed_handshakes_seen, 0U);
     EXPECT_GT(bob.count("handshake_refused"), 0U);
-    EXPECT_FALSE(rogue->has_tunnel());
+    EXPECT_FALSE(rogue->has_session());
     EXPECT_TRUE(rogue->relayed_seen.empty());
     EXPECT_EQ(icmp_errors(bob), 1U);
 }
 
 TEST_F(Misbehaviour, AMemberCannotStartASessionInAnothersName) {
     rogue->pose_as(carol.address);
-    rogue->open_tunnel(bob.address);
+    rogue->open_session(bob.address);
     rogue->run(1s);
-    ASSERT_TRUE(rogue->has_tunnel()) << "the responder is the last to learn who is there";
-    rogue->send_through_tunnel({carol.address, bob.address}, link::Type::packet,
-                               numbered_packet(carol.overlay_ip(), bob.overlay_ip(), 1));
+    ASSERT_TRUE(rogue->has_session()) << "the responder is the last to learn who is there";
+    rogue->send_through_session({carol.address, bob.address}, link::Type::packet,
+                                numbered_packet(carol.overlay_ip(), bob.overlay_ip(), 1));
     rogue->run(1s);
     EXPECT_EQ(bob.count("handshake_refused"), 1U);
     EXPECT_TRUE(bob.tun.empty());
 }
 
 TEST_F(Misbehaviour, AMembersOwnSessionCarriesNothingInAnothersName) {
-    rogue->open_tunnel(bob.address);
+    rogue->open_session(bob.address);
     rogue->run(1s);
     const Bytes forged = numbered_packet(carol.overlay_ip(), bob.overlay_ip(), 1);
     const Bytes honest = numbered_packet(mallory.overlay_ip(), bob.overlay_ip(), 2);
-    rogue->send_through_tunnel({carol.address, bob.address}, link::Type::packet, forged);
-    rogue->send_through_tunnel({mallory.address, bob.address}, link::Type::packet, forged);
-    rogue->send_through_tunnel({mallory.address, bob.address}, link::Type::packet, honest);
+    rogue->send_through_session({carol.address, bob.address}, link::Type::packet, forged);
+    rogue->send_through_session({mallory.address, bob.address}, link::Type::packet, forged);
+    rogue->send_through_session({mallory.address, bob.address}, link::Type::packet, honest);
     rogue->run(1s);
     EXPECT_EQ(bob.tun, std::vector<Bytes>(1, honest));
 }
@@ -138,7 +138,7 @@ TEST_F(Misbehaviour, EndlessReferralsAndHandshakesMeetTheirCaps) {
             list.u32(world.random.u32()).endpoint({Ip::v4(0xc6130000 + round), 9}).u8(1).u16(0);
         rogue->send_message(link::Message::referrals, list.view());
         rogue->pose_as(Address::unpack(world.random.u32()));
-        rogue->open_tunnel(alice.address);
+        rogue->open_session(alice.address);
         rogue->run(10ms);
     }
     EXPECT_EQ(alice.node->contacts(), contacts) << "she never asked";

@@ -20,7 +20,7 @@ Network* build_home(World& world, Home home) {
     }
 }
 
-/// Two members and a public one that both know. They can first reach each other once they are settled, and have
+/// Two members and a public one that both know. They can first reach each other once they have linked, and have
 /// given up choosing each other, so what links them then is a shortcut.
 struct Triangle {
     Triangle(World& world, Network* first, Network* second)

@@ -126,12 +126,12 @@ TEST_F(Subnets, AnErrorFromBehindARouterPassesOnlyIfItIsAboutThatRoutersSubnet) 
     EXPECT_FALSE(error_about(lab.overlay_ip()));
 }
 
-TEST(Standby, TakesOverWithinThreeSecondsEvenBeyondTheHorizonAndIsKept) {
+TEST(SecondRouter, TakesOverWithinThreeSecondsEvenBeyondTheHorizonAndIsKept) {
     World world;
     const std::vector<Machine*> chain = world.add_chain("aaaabb");
     Machine& laptop = *chain.front();
     laptop.settings.accept_subnets = true;
-    const std::array routers{&world.add_wired("first", "b"), &world.add_wired("standby", "b")};
+    const std::array routers{&world.add_wired("first", "b"), &world.add_wired("second", "b")};
     for (Machine* router : routers) {
         world.wire(*router, *chain.back());
         must(world.founder.authority.add_subnet(router->name, *Prefix::parse("192.168.50.0/24")));

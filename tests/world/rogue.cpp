@@ -74,11 +74,11 @@ void Rogue::send_relayed(const link::RoutingHeader& header, ByteView inner) {
     link_->send_relayed(world_.now(), header, with_room(inner), 0);
 }
 
-void Rogue::open_tunnel(Address member) {
+void Rogue::open_session(Address member) {
     far_.handshaker.dial(world_.now(), {{link::Way{.member = member}}, member});
 }
 
-void Rogue::send_through_tunnel(const link::RoutingHeader& header, link::Type type, ByteView text) {
+void Rogue::send_through_session(const link::RoutingHeader& header, link::Type type, ByteView text) {
     const MutableBytes frame = link::frame_around(with_room(text));
     far_.keyring.seal(world_.now(), type, frame);
     send_relayed(header, frame);

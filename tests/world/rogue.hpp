@@ -27,9 +27,9 @@ public:
 
     /// From now on it takes part in end-to-end handshakes under this address, with its own keys.
     void pose_as(Address member) { far_self_.address = member; }
-    void open_tunnel(Address member);
-    [[nodiscard]] bool has_tunnel() const { return far_.keyring.ready(); }
-    void send_through_tunnel(const link::RoutingHeader& header, link::Type type, ByteView text);
+    void open_session(Address member);
+    [[nodiscard]] bool has_session() const { return far_.keyring.ready(); }
+    void send_through_session(const link::RoutingHeader& header, link::Type type, ByteView text);
 
     std::size_t routed_handshakes_seen = 0;
     std::vector<Bytes> relayed_seen;

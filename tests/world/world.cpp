@@ -144,11 +144,11 @@ bool World::follow_move(Machine& machine) {
     return true;
 }
 
-void World::start_all(Duration settle) {
+void World::start_all(Duration wait) {
     for (Machine& machine : machines) {
         if (!machine.running() && !machine.program) start(machine);
     }
-    run(settle);
+    run(wait);
 }
 
 void World::kill(Machine& machine) {

@@ -130,8 +130,8 @@ public:
     void start(Machine& machine);
     /// As a daemon does, it starts afresh if it has heard of its move. True if it did.
     bool follow_move(Machine& machine);
-    /// Starts all that run nothing, and lets them settle.
-    void start_all(Duration settle = 10s);
+    /// Starts all that run nothing, and gives them time to link.
+    void start_all(Duration wait = 10s);
     void kill(Machine& machine);
     void sleep(Machine& machine);
     void wake(Machine& machine);

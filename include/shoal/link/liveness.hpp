@@ -112,7 +112,7 @@ private:
     unsigned answers_while_down_ = 0;
     unsigned peer_probes_ = 0;  ///< Since this end's last probe.
     Duration keepalive_ = keepalives.front();
-    unsigned settling_ = 0;  ///< Early probes that are still owed.
+    unsigned early_owed_ = 0;  ///< Early probes that are still owed.
 
     std::uint16_t newest_probe_ = 0;
     std::uint16_t newest_answered_ = 0;

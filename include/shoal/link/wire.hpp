@@ -110,7 +110,7 @@ struct RoutingHeader {
 
     Address source;
     Address destination;
-    std::uint8_t hop_limit = 128;  ///< Far above any real path, as it only has to end loops while routes settle.
+    std::uint8_t hop_limit = 128;  ///< Far above any real path, as it only has to end loops while routes converge.
     bool drifting = false;         ///< It has begun to follow a drifter path.
 
     static RoutingHeader load(const std::uint8_t* from) {

@@ -58,7 +58,7 @@ bool OldStandbys::way_loses_data(Address peer) const {
 bool OldStandbys::maintain(Time now, Address peer, Suspension& suspension) {
     const bool test_due = now >= suspension.asked + suspension_test_interval;
     const bool needed = context_.settings.relay == routing::Relay::always || links_.routing_links() == 0 ||
-                        (test_due && (tunnels_.last_heard(peer) < suspension.asked || way_loses_data(peer)));
+                        (test_due && (sessions_.last_heard(peer) < suspension.asked || way_loses_data(peer)));
     if (needed || now >= suspension.ends) {
         if (!needed) history_[peer] = History::forgotten;
         links_.suspend(now, peer, false);

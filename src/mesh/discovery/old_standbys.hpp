@@ -12,12 +12,12 @@ namespace shoal::mesh {
 
 class OldStandbys {
 public:
-    OldStandbys(Context& context, Links& links, const routing::Router& router, const Tunnels& tunnels,
+    OldStandbys(Context& context, Links& links, const routing::Router& router, const Sessions& sessions,
                 SendQueue& send_queue, Contacts& contacts)
         : context_(context),
           links_(links),
           router_(router),
-          tunnels_(tunnels),
+          sessions_(sessions),
           send_queue_(send_queue),
           contacts_(contacts) {}
 
@@ -41,7 +41,7 @@ private:
     Context& context_;
     Links& links_;
     const routing::Router& router_;
-    const Tunnels& tunnels_;
+    const Sessions& sessions_;
     SendQueue& send_queue_;
     Contacts& contacts_;
     std::map<Address, History> history_;  ///< Of the neighbours of that version.

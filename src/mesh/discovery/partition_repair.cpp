@@ -32,13 +32,13 @@ constexpr Duration split_suspected_for = 30min;
 }  // namespace
 
 PartitionRepair::PartitionRepair(Context& context, const Underlay& underlay, Links& links,
-                                 const routing::Router& router, Tunnels& tunnels, SendQueue& send_queue,
+                                 const routing::Router& router, Sessions& sessions, SendQueue& send_queue,
                                  Contacts& contacts, LinkSelector& link_selector)
     : context_(context),
       underlay_(underlay),
       links_(links),
       router_(router),
-      tunnels_(tunnels),
+      sessions_(sessions),
       send_queue_(send_queue),
       contacts_(contacts),
       link_selector_(link_selector) {}
@@ -118,7 +118,7 @@ bool PartitionRepair::check(Time now, Address member, Check& check) {
     const Settings& settings = context_.settings;
     const bool may_choose = settings.direct || (settings.lan && underlay_.on_lan(link->path().remote.ip));
 
-    if (!may_choose || in_scope(member) || tunnels_.last_heard(member) >= check.asked) {
+    if (!may_choose || in_scope(member) || sessions_.last_heard(member) >= check.asked) {
         check = {now + recheck_interval};
         if (const auto contact = contacts_.all().find(member); may_choose && contact != contacts_.all().end())
             contact->second.reached = now;

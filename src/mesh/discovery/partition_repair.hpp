@@ -12,7 +12,7 @@ namespace shoal::mesh {
 class PartitionRepair {
 public:
     PartitionRepair(Context& context, const Underlay& underlay, Links& links, const routing::Router& router,
-                    Tunnels& tunnels, SendQueue& send_queue, Contacts& contacts, LinkSelector& link_selector);
+                    Sessions& sessions, SendQueue& send_queue, Contacts& contacts, LinkSelector& link_selector);
 
     void beacon_heard(Time now, Address member, const Path& path);
     void link_changed(Time now, Address member, const LinkState& before, const LinkState& after);
@@ -40,7 +40,7 @@ private:
     const Underlay& underlay_;
     Links& links_;
     const routing::Router& router_;
-    Tunnels& tunnels_;
+    Sessions& sessions_;
     SendQueue& send_queue_;
     Contacts& contacts_;
     LinkSelector& link_selector_;

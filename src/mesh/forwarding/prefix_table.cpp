@@ -32,7 +32,7 @@ void PrefixTable::rebuild() {
         return entry.kind != Kind::served && any_contains(steering_.excluded, entry.prefix);
     });
     for (const Prefix& prefix : steering_.excluded) table_.push_back({prefix, Kind::excluded});
-    settle_ties();
+    break_ties();
     find_members_on_lans();
 
     for (const Entry& entry : table_) {
@@ -113,23 +113,23 @@ void PrefixTable::add_lans() {
     }
 }
 
-void PrefixTable::settle_ties() {
+void PrefixTable::break_ties() {
     std::ranges::stable_sort(
         table_, {}, [](const Entry& entry) { return std::tuple(-entry.prefix.length, entry.prefix, entry.kind); });
-    std::vector<Entry> settled;
+    std::vector<Entry> winners;
     for (Entry& entry : table_) {
-        if (settled.empty() || settled.back().prefix != entry.prefix) {
-            settled.push_back(std::move(entry));
+        if (winners.empty() || winners.back().prefix != entry.prefix) {
+            winners.push_back(std::move(entry));
             continue;
         }
-        Entry& winner = settled.back();
+        Entry& winner = winners.back();
         for (const Address router : entry.routers) {
             if (winner.kind == Kind::lan) yielded_.push_back({entry.prefix, router});
             if (winner.kind == entry.kind && std::ranges::count(winner.routers, router) == 0)
                 winner.routers.push_back(router);
         }
     }
-    table_ = std::move(settled);
+    table_ = std::move(winners);
 }
 
 void PrefixTable::find_members_on_lans() {

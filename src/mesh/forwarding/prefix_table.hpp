@@ -49,7 +49,7 @@ private:
     void add_grants();
     void add_preferred();
     void add_lans();
-    void settle_ties();
+    void break_ties();
     void find_members_on_lans();
 
     const Context& context_;

@@ -13,9 +13,13 @@ static_assert(packet_tailroom == crypto::tag_size);
 
 }  // namespace
 
-SendQueue::SendQueue(Context& context, Links& links, const routing::Router& router, Tunnels& tunnels,
+SendQueue::SendQueue(Context& context, Links& links, const routing::Router& router, Sessions& sessions,
                      Undeliverable undeliverable)
-    : context_(context), links_(links), router_(router), tunnels_(tunnels), undeliverable_(std::move(undeliverable)) {}
+    : context_(context),
+      links_(links),
+      router_(router),
+      sessions_(sessions),
+      undeliverable_(std::move(undeliverable)) {}
 
 void SendQueue::send_packet(Time now, Address member, MutableBytes packet, std::uint8_t tos) {
     send(now, member, Payload::packet, packet, tos);
@@ -51,16 +55,16 @@ bool SendQueue::has_way(Address member) const {
 
 Time SendQueue::silent_since(Address member) const {
     if (goes_direct(member)) return never;
-    const Tunnels::Tunnel* tunnel = tunnels_.find(member);
+    const Sessions::Session* session = sessions_.find(member);
     const auto queue = waiting_.find(member);
     const Time waiting = queue == waiting_.end() || queue->second.empty() ? never : queue->second.front().since;
-    return std::min(waiting, tunnel != nullptr ? tunnel->unanswered_since : never);
+    return std::min(waiting, session != nullptr ? session->unanswered_since : never);
 }
 
 std::optional<link::Features> SendQueue::features(Address member) const {
     if (const link::Link* link = links_.find_up(member)) return link->keyring().features();
-    const Tunnels::Tunnel* tunnel = tunnels_.find(member);
-    return tunnel != nullptr ? tunnel->keyring.features() : std::nullopt;
+    const Sessions::Session* session = sessions_.find(member);
+    return session != nullptr ? session->keyring.features() : std::nullopt;
 }
 
 void SendQueue::send(Time now, Address member, Payload payload, MutableBytes text, std::uint8_t tos) {
@@ -84,22 +88,22 @@ std::optional<SendQueue::Carrier> SendQueue::find_carrier(Time now, Address memb
     const auto hop = router_.lookup(member, false);
     link::Link* link = payload == Payload::route_test ? nullptr : links_.find_up(member);
     if (link != nullptr && prefers(*link, hop)) return Carrier{.link = link};
-    Tunnels::Tunnel* tunnel = hop ? tunnels_.find_or_dial(now, member) : nullptr;
-    return tunnel != nullptr ? std::optional(Carrier{.tunnel = tunnel}) : std::nullopt;
+    Sessions::Session* session = hop ? sessions_.find_or_dial(now, member) : nullptr;
+    return session != nullptr ? std::optional(Carrier{.session = session}) : std::nullopt;
 }
 
 std::optional<SendQueue::Carrier> SendQueue::last_resort(Time now, Address member, Payload payload) {
     if (payload != Payload::packet || context_.roster.find(member) == nullptr) return std::nullopt;
     if (link::Link* link = links_.find_stalled(now, member)) return Carrier{.link = link};
-    Tunnels::Tunnel* tunnel = tunnels_.find_by_former_hop(now, member);
-    return tunnel != nullptr ? std::optional(Carrier{.tunnel = tunnel}) : std::nullopt;
+    Sessions::Session* session = sessions_.find_by_former_hop(now, member);
+    return session != nullptr ? std::optional(Carrier{.session = session}) : std::nullopt;
 }
 
 void SendQueue::hand_over(Time now, Address member, Carrier carrier, Payload payload, MutableBytes text,
                           std::uint8_t tos) {
-    if (carrier.tunnel != nullptr) {
+    if (carrier.session != nullptr) {
         const link::Type type = payload == Payload::packet ? link::Type::packet : link::Type::control;
-        tunnels_.send(now, member, *carrier.tunnel, type, with_room(text, link::relay_prefix_size), tos);
+        sessions_.send(now, member, *carrier.session, type, with_room(text, link::relay_prefix_size), tos);
     } else if (payload == Payload::packet) {
         links_.send_packet(now, *carrier.link, text, tos);
     } else {

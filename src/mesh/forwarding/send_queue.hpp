@@ -6,7 +6,7 @@
 #include <functional>
 #include <map>
 
-#include "mesh/forwarding/tunnels.hpp"
+#include "mesh/forwarding/sessions.hpp"
 
 namespace shoal::mesh {
 
@@ -19,7 +19,7 @@ public:
 
     using Undeliverable = std::function<void(Time now, ByteView packet)>;
 
-    SendQueue(Context& context, Links& links, const routing::Router& router, Tunnels& tunnels,
+    SendQueue(Context& context, Links& links, const routing::Router& router, Sessions& sessions,
               Undeliverable undeliverable);
 
     /// The packet has headroom and tailroom.
@@ -47,7 +47,7 @@ private:
     /// One of the two.
     struct Carrier {
         link::Link* link = nullptr;
-        Tunnels::Tunnel* tunnel = nullptr;
+        Sessions::Session* session = nullptr;
     };
 
     struct Waiting {
@@ -71,7 +71,7 @@ private:
     Context& context_;
     Links& links_;
     const routing::Router& router_;
-    Tunnels& tunnels_;
+    Sessions& sessions_;
     Undeliverable undeliverable_;
     std::map<Address, std::deque<Waiting>> waiting_;
     std::size_t waiting_bytes_ = 0;

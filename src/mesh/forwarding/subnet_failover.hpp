@@ -23,7 +23,7 @@ private:
 
     Context& context_;
     const SendQueue& send_queue_;
-    std::map<Prefix, Choice> choices_;  ///< Only for prefixes that have had a standby.
+    std::map<Prefix, Choice> choices_;  ///< Only for prefixes that have had several routers.
 };
 
 }  // namespace shoal::mesh

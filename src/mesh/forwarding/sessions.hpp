@@ -8,11 +8,11 @@
 
 namespace shoal::mesh {
 
-class Tunnels final : link::Handshaker::Owner {
+class Sessions final : link::Handshaker::Owner {
 public:
-    static constexpr std::size_t max_tunnels = 4096;
+    static constexpr std::size_t max_sessions = 4096;
 
-    struct Tunnel {
+    struct Session {
         link::Keyring keyring;
         crypto::DhPublic key;
         Time last_heard;
@@ -30,20 +30,20 @@ public:
     class Listener {
     public:
         virtual ~Listener() = default;
-        virtual void tunnel_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) = 0;
-        virtual void tunnel_message(Time now, Address from, const Field& message) = 0;
+        virtual void session_packet(Time now, Address from, MutableBytes packet, std::uint8_t tos) = 0;
+        virtual void session_message(Time now, Address from, const Field& message) = 0;
         /// Comes about once a second while packets to this member keep going through relays.
         virtual void steady_traffic(Time now, Address member) = 0;
     };
 
-    Tunnels(Context& context, Forwarder& forwarder, Listener& listener);
+    Sessions(Context& context, Forwarder& forwarder, Listener& listener);
 
     /// A live session, which lasts until the next timeout. If there is none, starts a handshake.
-    Tunnel* find_or_dial(Time now, Address member);
+    Session* find_or_dial(Time now, Address member);
     /// For a member whose route is freshly lost: a session that the former first hop may still serve.
-    Tunnel* find_by_former_hop(Time now, Address member);
+    Session* find_by_former_hop(Time now, Address member);
     /// Seals in place and sends.
-    void send(Time now, Address member, Tunnel& tunnel, link::Type type, MutableBytes text, std::uint8_t tos);
+    void send(Time now, Address member, Session& session, link::Type type, MutableBytes text, std::uint8_t tos);
     /// `neighbour` is the one that it came by.
     void handle_frame(Time now, Address source, Address neighbour, MutableBytes frame, std::uint8_t tos);
     void handle_handshake(Time now, Address source, Address neighbour, ByteView message);
@@ -54,7 +54,7 @@ public:
 
     [[nodiscard]] Time last_heard(Address member) const;
     /// Null without a session.
-    [[nodiscard]] const Tunnel* find(Address member) const;
+    [[nodiscard]] const Session* find(Address member) const;
     /// The members that packets have gone to or come from since then.
     [[nodiscard]] std::vector<Address> active_since(Time then) const;
 
@@ -74,25 +74,26 @@ private:
                  std::unique_ptr<link::Keys> keys) override;
 
     void dial(Time now, Address member);
-    void seal_and_send(Time now, Address member, Tunnel& tunnel, link::Type type, MutableBytes frame, std::uint8_t tos);
-    void acknowledge(Time now, Address member, Tunnel& tunnel);
+    void seal_and_send(Time now, Address member, Session& session, link::Type type, MutableBytes frame,
+                       std::uint8_t tos);
+    void acknowledge(Time now, Address member, Session& session);
     MutableBytes allocate_frame(std::size_t text_size);
-    void mind_detour(Time now, Address member, Tunnel& tunnel, bool doubted = false);
-    void send_detour(Time now, Address member, Tunnel& tunnel, const DetourMessage& message,
+    void mind_detour(Time now, Address member, Session& session, bool doubted = false);
+    void send_detour(Time now, Address member, Session& session, const DetourMessage& message,
                      std::optional<Address> first_hop);
-    void handle_detour(Time now, Address member, Tunnel& tunnel, Address neighbour, ByteView value);
+    void handle_detour(Time now, Address member, Session& session, Address neighbour, ByteView value);
     [[nodiscard]] std::optional<Address> other_way_back(Address member) const;
-    [[nodiscard]] static bool given_up(Time now, const Tunnel& tunnel);
-    void note_packet_sent(Time now, Address member, Tunnel& tunnel);
-    [[nodiscard]] static Time handshake_due(const Tunnel& tunnel);
-    [[nodiscard]] static Time due(const Tunnel& tunnel);
+    [[nodiscard]] static bool given_up(Time now, const Session& session);
+    void note_packet_sent(Time now, Address member, Session& session);
+    [[nodiscard]] static Time handshake_due(const Session& session);
+    [[nodiscard]] static Time due(const Session& session);
 
     Context& context_;
     Forwarder& forwarder_;
     Listener& listener_;
     link::SessionIndex index_;
     link::Handshaker handshaker_;
-    std::unordered_map<Address, Tunnel> tunnels_;
+    std::unordered_map<Address, Session> sessions_;
     Time deadline_ = never;
     std::optional<Address> handshake_came_by_;  ///< These two are set during a call into the handshaker.
     bool resending_ = false;
