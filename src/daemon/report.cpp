@@ -80,7 +80,8 @@ Status::Link report_link(const trust::Roster& roster, const mesh::LinkStatus& li
             .bytes_received = link.bytes_received,
             .seen_as = text_if_any(link.seen_as),
             .has_roster = link.has_roster,
-            .standby = link.standby};
+            .standby = link.standby,
+            .why = link.why.empty() ? std::nullopt : std::optional(std::string(link.why))};
 }
 
 Status::Relay report_relay(const Facts& facts, const mesh::Status& node) {

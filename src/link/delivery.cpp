@@ -35,8 +35,13 @@ void Delivery::report(Time now, const FrameCounts& sent, const FrameCounts& rece
     const auto former = std::exchange(reported_, Report{sent, received});
     last_report_ = now;
     for (std::size_t index = 0; former && index < size_classes; ++index) {
-        account(now, classes_[index], static_cast<std::int32_t>(sent[index] - former->sent[index]),
-                static_cast<std::int32_t>(received[index] - former->received[index]));
+        const auto more_sent = static_cast<std::int32_t>(sent[index] - former->sent[index]);
+        const auto more_received = static_cast<std::int32_t>(received[index] - former->received[index]);
+        if (more_sent < 0 || more_received < 0) continue;
+        SizeClass& counted = classes_[index];
+        totals_.reported += static_cast<std::uint64_t>(more_sent) * counted.latest.size;
+        totals_.arrived += static_cast<std::uint64_t>(more_received) * counted.latest.size;
+        if (!stream_) account(now, counted, more_sent, more_received);
     }
     const bool in_doubt = std::ranges::any_of(classes_, [](const SizeClass& each) { return each.score > 0; });
     if (failing() && !in_doubt && now - failing_since_ >= hold_down_) {
@@ -55,7 +60,6 @@ void Delivery::report(Time now, const FrameCounts& sent, const FrameCounts& rece
 }
 
 void Delivery::account(Time now, SizeClass& counted, std::int64_t sent, std::int64_t received) {
-    if (sent < 0 || received < 0) return;
     const bool was_at_limit = counted.score == failing_score;
     counted.score = std::clamp<std::int64_t>(counted.score + 2 * sent - 3 * received, 0, failing_score);
     counted.lost_in_a_row = received > 0 ? 0 : counted.lost_in_a_row + sent;
@@ -86,8 +90,15 @@ std::size_t Delivery::find_largest_frame() const {
     return any_size;
 }
 
-void Delivery::new_path() {
+bool Delivery::drops_a_size() const {
+    const auto dropped = [](const SizeClass& each) { return each.lost_in_a_row >= given_up_frames; };
+    return failing() && std::ranges::any_of(classes_, dropped);
+}
+
+void Delivery::new_path(bool stream) {
     Delivery fresh;
+    fresh.stream_ = stream;
+    fresh.totals_ = totals_;
     fresh.sent_ = sent_;
     fresh.received_ = received_;
     *this = fresh;

@@ -11,6 +11,9 @@ constexpr Backoff resend_backoff{200ms, 1s};
 /// Each message that one handshake reads can cost a Diffie-Hellman or a reply, so their number is bounded.
 constexpr int max_replies = 24;
 
+/// A stream loses nothing. These cover both gate keys, and a connection that turns out to be broken.
+constexpr int stream_sends = 3;
+
 constexpr Duration slow_answer = 1s;
 
 constexpr std::size_t ephemeral_size = 32;
@@ -54,10 +57,7 @@ void Handshaker::handle_timeout(Time now) {
     std::erase_if(completed_, [now](const auto& item) { return now - item.second > longest_round_trip; });
 
     deadline_ = half_open_.empty() ? never : half_open_.front().expires;
-    for (Attempt& attempt : attempts_) {
-        if (attempt.resend_at <= now) send_attempt(now, attempt);
-        deadline_ = std::min({deadline_, attempt.resend_at, attempt.expires});
-    }
+    for (Attempt& attempt : attempts_) send_due(now, attempt);
 }
 
 // The initiator.
@@ -74,12 +74,13 @@ DialId Handshaker::dial(Time now, Dial dial) {
     attempt.index = attempt.lease.emplace(index_, random_).number();
     attempt.noise = start_noise(self_.address, dial.ways.front().member);
     attempt.message = attempt.noise->write_first(Hello{.index = attempt.index}.encode(first_payload_size));
-    attempt.cookies.resize(dial.ways.size());
-    attempt.replies.resize(dial.ways.size() + 1);
+    attempt.legs.resize(dial.ways.size() + 1);
+    for (std::size_t way = 0; way < dial.ways.size(); ++way)
+        attempt.legs[way].send_at = dial.stagger.empty() ? now : now + dial.stagger.at(way);
     attempt.dial = std::move(dial);
     attempt.started = now;
     attempt.expires = now + longest_round_trip;
-    send_attempt(now, attempt);
+    send_due(now, attempt);
     return attempt.id;
 }
 
@@ -93,28 +94,48 @@ void Handshaker::confirm(std::uint32_t index) {
     std::erase_if(attempts_, [index](const Attempt& attempt) { return attempt.index == index; });
 }
 
-void Handshaker::send_attempt(Time now, Attempt& attempt) {
+void Handshaker::send_due(Time now, Attempt& attempt) {
+    deadline_ = std::min(deadline_, attempt.expires);
+    for (std::size_t way = 0; way < attempt.dial.ways.size(); ++way) {
+        if (attempt.legs[way].send_at <= now) send_next(now, attempt, way);
+        deadline_ = std::min(deadline_, attempt.legs[way].send_at);
+    }
+}
+
+void Handshaker::send_next(Time now, Attempt& attempt, std::size_t way) {
+    Leg& leg = attempt.legs[way];
     // A peer that slept through a rotation knows only the older gate key, so the two take turns.
     const auto keys = self_.roster.gate_keys();
-    const trust::GateKey& key = keys[static_cast<std::size_t>(attempt.sent) % keys.size()];
+    const trust::GateKey& key = keys[static_cast<std::size_t>(leg.sent) % keys.size()];
     if (attempt.noise) {
-        for (std::size_t way = 0; way < attempt.dial.ways.size(); ++way) send_initiation(now, attempt, way, key);
+        send_initiation(now, attempt, way, key);
     } else {
-        owner_.transmit(now, attempt.dial.ways.front(), stamp(key, Type::finish, attempt.message));
+        owner_.transmit(now, attempt.dial.ways[way], stamp(key, Type::finish, attempt.message));
     }
-    const Duration wait = resend_backoff.nth(static_cast<unsigned>(attempt.sent));
-    attempt.resend_at = ++attempt.sent < attempt.dial.sends ? now + wait : never;
-    deadline_ = std::min({deadline_, attempt.resend_at, attempt.expires});
+    const bool stream = attempt.noise && attempt.dial.ways[way].path.is_stream();
+    const Duration wait = resend_backoff.nth(static_cast<unsigned>(leg.sent));
+    leg.send_at =
+        ++leg.sent < (stream ? std::min(attempt.dial.sends, stream_sends) : attempt.dial.sends) ? now + wait : never;
+}
+
+/// Other attempts to reach the same member open no more connections.
+void Handshaker::stop_stagger(Address peer, const Way& answered) {
+    for (Attempt& attempt : attempts_) {
+        if (attempt.dial.expected != peer && position(attempt.dial, answered) == attempt.dial.ways.size()) continue;
+        for (Leg& leg : attempt.legs) {
+            if (leg.sent == 0) leg.send_at = never;
+        }
+    }
 }
 
 void Handshaker::send_initiation(Time now, const Attempt& attempt, std::size_t way, const trust::GateKey& key) {
-    const Bytes body = Writer().bytes(attempt.cookies[way]).bytes(attempt.message).take();
+    const Bytes body = Writer().bytes(attempt.legs[way].cookie).bytes(attempt.message).take();
     owner_.transmit(now, attempt.dial.ways[way], stamp(key, Type::initiation, body));
 }
 
 Handshaker::Attempt* Handshaker::awaiting_response(std::uint32_t index, const Way& from) {
     const auto found = std::ranges::find(attempts_, index, &Attempt::index);
-    if (found != attempts_.end() && found->noise && ++found->replies[position(found->dial, from)] <= max_replies) {
+    if (found != attempts_.end() && found->noise && ++found->legs[position(found->dial, from)].replies <= max_replies) {
         return &*found;
     }
     counters_.add(Count::unknown_session);
@@ -130,7 +151,7 @@ void Handshaker::handle_cookie(Time now, const Way& from, const Gated& message) 
     if (attempt == nullptr) return;
 
     const std::size_t way = position(attempt->dial, from);
-    if (way < attempt->cookies.size() && std::exchange(attempt->cookies[way], cookie) != cookie) {
+    if (way < attempt->dial.ways.size() && std::exchange(attempt->legs[way].cookie, cookie) != cookie) {
         send_initiation(now, *attempt, way, message.key);
     }
 }
@@ -174,13 +195,14 @@ void Handshaker::handle_response(Time now, const Way& from, const Gated& message
     attempt->noise.reset();
     attempt->message = std::move(finish);
     attempt->dial = Dial{{way}, peer->address};
-    attempt->sent = 0;
+    stop_stagger(peer->address, from);
+    attempt->legs = {{now}};
     if (took >= lifetime) attempt->started = now;
     attempt->expires = attempt->started + lifetime;
     completed_[peer->address] = now;
-    send_attempt(now, *attempt);
+    send_due(now, *attempt);
     // The key that the peer is known to hold may not be the one whose turn it is.
-    if (message.key.number != self_.roster.gate_keys().front().number) send_attempt(now, *attempt);
+    if (message.key.number != self_.roster.gate_keys().front().number) send_next(now, *attempt, 0);
 
     counters_.add(Count::handshakes_completed);
     owner_.established(now, {std::move(*peer), way, attempt->id, std::move(keys), took});

@@ -1,37 +1,9 @@
 #include "shoal/link/link.hpp"
 
-#include <ranges>
 #include <utility>
 
 namespace shoal::link {
 namespace {
-
-/// The peer only echoes a probe's token. Its top two bits tell this end what the probe was asking.
-enum class Question : std::uint8_t { alive, size, path };
-
-constexpr std::uint32_t token_for(Question question, std::uint32_t rest) {
-    return std::uint32_t{std::to_underlying(question)} << 30U | rest;
-}
-
-/// Field type, length, token and stance.
-constexpr std::size_t probe_size = 7;
-/// A reply ends with how long its probe waited to be read, if that was long enough to change a price.
-constexpr std::size_t wait_size = 4;
-constexpr Duration notable_wait = 500us;
-constexpr std::uint8_t stance_role = 3;
-constexpr std::uint8_t stance_open = 4;
-constexpr std::uint8_t stance_losing_data = 8;
-constexpr std::uint8_t stance_withdrawn = 16;
-/// The sender's own latest probes have gone unanswered.
-constexpr std::uint8_t stance_unheard = 32;
-constexpr std::uint8_t stance_declines = 64;
-
-/// Spare paths are tried this often while the one in use fails.
-constexpr Duration rescue_interval = 100ms;
-/// A link over TCP looks for UDP this often.
-constexpr Duration upgrade_interval = 10s;
-/// Two ends may each prefer another of two good paths, and then see frames off their own path all the time.
-constexpr Duration stray_interval = 5s;
 
 /// The gap between the two keeps traffic from swinging to and fro.
 constexpr std::uint8_t lossy_from_percent = 20;
@@ -45,8 +17,6 @@ std::array<std::uint8_t, 2 + crypto::tag_size> binding(ByteView inner) {
     return bound;
 }
 
-}  // namespace
-
 bool is_test_frame(ByteView datagram) {
     // No IP packet begins with a zero, no relayed frame is sent with no hops left, and nothing is cut into no parts.
     const ByteView text = datagram.subspan(sealed_header_size, datagram.size() - sealed_overhead);
@@ -58,6 +28,12 @@ bool is_test_frame(ByteView datagram) {
     }
 }
 
+}  // namespace
+
+Bytes goodbye(Goodbye reason, ByteView proof) {
+    return Writer().u8(std::to_underlying(reason)).blob(proof).take();
+}
+
 MutableBytes control_frame(Sink& sink, Message type, ByteView value) {
     const Bytes field = Writer().field(std::to_underlying(type), value).take();
     const MutableBytes frame = sink.allocate(field.size() + sealed_overhead);
@@ -65,8 +41,19 @@ MutableBytes control_frame(Sink& sink, Message type, ByteView value) {
     return frame;
 }
 
-Link::Link(Time now, Address peer, const Path& path, std::size_t mtu, Sink& sink, Random& random, Counters& counters)
-    : peer_(peer), mtu_(mtu), sink_(sink), counters_(counters), paths_(path, random, counters), liveness_(now) {}
+Link::Link(Time now, Address peer, const Path& path, Sink& sink, Random& random, Counters& counters)
+    : peer_(peer), sink_(sink), counters_(counters), liveness_(now), paths_(path, liveness_, random, counters) {}
+
+void Link::set_terms(Time now, const Terms& terms) {
+    if (std::exchange(terms_, terms).mtu != terms.mtu && !path().is_stream()) path_mtu_.restart(now, terms.mtu);
+    paths_.permit(terms.transports);
+    liveness_.set_keepalive(terms.keepalive);
+    liveness_.set_one_way(terms.standby && peer_has(Feature::one_way_keepalives) && peer_is_open());
+    liveness_.set_watched(terms.has_standby);
+    const UdpVerdict verdict = peer_has(Feature::path_tests) ? paths_.verdict() : UdpVerdict::none;
+    const Probe::Sender ours{terms.role, terms.open, terms.withdrawn, terms.declines, delivery_.failing(), verdict};
+    if (std::exchange(ours_, ours) != ours && up()) probe_now(now);
+}
 
 void Link::add_keys(Time now, std::unique_ptr<Keys> keys, const Path& path) {
     const bool must_confirm = !keys->initiator;
@@ -75,40 +62,21 @@ void Link::add_keys(Time now, std::unique_ptr<Keys> keys, const Path& path) {
     const bool nothing_new = keyring_.ready() && path == paths_.active();
     keyring_.install(now, std::move(keys));
     delivery_.forget_counts();
-    if (liveness_.up() || nothing_new) {
-        offer_path(now, path);
-        // The initiator is waiting where it sent from, which need not be where this end sends to.
-        if (must_confirm) send_frame(now, path, control_frame(sink_, Message::padding, {}));
-        liveness_.need_answer(now, Urgency::control);
-    } else {
-        use_path(now, path);
+    if (paths_.permits(path) && (!paths_.permits(paths_.active()) || !(liveness_.up() || nothing_new))) {
+        paths_.activate(now, path);
+        return path_changed(now);
     }
+    paths_.add_candidate(now, path);
+    // The initiator is waiting where it sent from, which need not be where this end sends to.
+    if (must_confirm) send_frame(now, path, control_frame(sink_, Message::padding, {}));
+    liveness_.need_answer(now, Urgency::control);
 }
 
 void Link::peer_left(Time now) {
     liveness_.give_up(now);
     keyring_.clear();
     theirs_ = {};
-}
-
-void Link::set_stance(Time now, Stance stance) {
-    if (std::exchange(ours_, stance) != stance && up()) probe_now(now);
-}
-
-void Link::set_duty(Duty duty) {
-    const bool understood = keyring_.features().value_or(Features()).has(Feature::one_way_keepalives);
-    liveness_.set_one_way(duty == Duty::standby && understood && peer_is_open());
-    liveness_.set_watched(duty == Duty::upstream);
-}
-
-void Link::set_mtu(Time now, std::size_t mtu) {
-    if (std::exchange(mtu_, mtu) != mtu && !is_stream()) path_mtu_.restart(now, mtu);
-}
-
-void Link::offer_path(Time now, const Path& path) {
-    if (path == paths_.active()) return;
-    PathSet::Spare& spare = paths_.spare(path);
-    if (liveness_.failing() || paths_.better_than_active(path)) challenge(now, spare, rescue_interval);
+    paths_.peer_judged(now, UdpVerdict::none);
 }
 
 void Link::probe_now(Time now) {
@@ -118,17 +86,11 @@ void Link::probe_now(Time now) {
 
 void Link::network_changed(Time now) {
     probe_now(now);
-    for (PathSet::Spare& spare : paths_.spares()) {
-        if (paths_.better_than_active(spare.path)) challenge(now, spare, rescue_interval);
-    }
-}
-
-void Link::set_egress(Time now, const Egress& egress) {
-    if (!is_stream() && path().interface == 0) egress_.routed(now, path(), egress);
+    paths_.network_changed(now);
 }
 
 std::size_t Link::path_mtu() const {
-    return is_stream() ? FragmentHeader::max_total : path_mtu_.size();
+    return path().is_stream() ? FragmentHeader::max_total : path_mtu_.size();
 }
 
 // Sending.
@@ -163,7 +125,7 @@ MutableBytes Link::seal_relayed(Time now, const RoutingHeader& header, MutableBy
 void Link::send_datagram(Time now, MutableBytes datagram, std::uint8_t tos, std::size_t largest) {
     if (datagram.size() > FragmentHeader::max_total) return counters_.add(Count::too_big);
     liveness_.need_answer(now, Urgency::data);
-    if (!is_stream()) path_mtu_.sending(now, datagram.size());
+    if (!path().is_stream()) path_mtu_.sending(now, datagram.size());
     largest = std::min(largest, path_mtu());
     if (datagram.size() > largest) return send_in_parts(now, datagram, tos, largest);
     send_data_frame(datagram, tos);
@@ -188,43 +150,36 @@ void Link::send_in_parts(Time now, ByteView datagram, std::uint8_t tos, std::siz
 void Link::send_data_frame(MutableBytes frame, std::uint8_t tos) {
     delivery_.sent({static_cast<Type>(frame[0]), tos, static_cast<std::uint16_t>(frame.size())});
     traffic_.bytes_sent += frame.size();
-    sink_.send_data(egress_.for_sending(path()), frame, tos);
+    latest_tos_ = tos;
+    sink_.send_data(paths_.for_sending(), frame, tos);
 }
 
 void Link::send_frame(Time now, const Path& path, MutableBytes frame) {
     if (!keyring_.ready()) return;
     keyring_.seal(now, Type::control, frame);
     traffic_.bytes_sent += frame.size();
-    sink_.send_control(path == paths_.active() ? egress_.for_sending(path) : path, frame);
+    sink_.send_control(way_out(path), frame);
 }
 
-void Link::send_probe(Time now, const Path& path, Message type, std::uint32_t token,
-                      std::span<const FrameCounts> counts, std::size_t padded_size, Duration waited) {
-    // Written by hand, as probes run alongside data and must not allocate either.
-    const std::size_t size = probe_size + counts.size_bytes() + (waited >= notable_wait ? wait_size : 0);
-    const MutableBytes frame = sink_.allocate(std::max(sealed_overhead + size, padded_size));
-    const MutableBytes text = text_within(frame);
-    std::ranges::fill(text, std::uint8_t{0});
-    text[0] = std::to_underlying(type);
-    text[1] = static_cast<std::uint8_t>(size - 2);
-    store_be(&text[2], token);
-    text[6] = static_cast<std::uint8_t>(
-        std::to_underlying(ours_.role) | (ours_.open ? stance_open : 0) | (ours_.losing_data ? stance_losing_data : 0) |
-        (ours_.withdrawn ? stance_withdrawn : 0) | (liveness_.unheard() ? stance_unheard : 0) |
-        (ours_.declines ? stance_declines : 0));
-    std::size_t end = probe_size;
-    for (const std::uint32_t count : counts | std::views::join) {
-        store_be(&text[end], count);
-        end += sizeof count;
-    }
-    if (end < size) store_be(&text[end], static_cast<std::uint32_t>(waited / 1us));
-    if (padded_size != 0) {
-        // A padding field, whose length takes two bytes at every size that is probed.
-        const std::size_t length = text.size() - probe_size - 3;
-        text[probe_size + 1] = static_cast<std::uint8_t>(length | 0x80U);
-        text[probe_size + 2] = static_cast<std::uint8_t>(length >> 7U);
-    }
+void Link::send_probe(Time now, const Path& path, Probe probe, std::size_t padded_size) {
+    probe.sender = ours_;
+    probe.unheard = liveness_.unheard();
+    const MutableBytes frame = sink_.allocate(std::max(sealed_overhead + probe.size(), padded_size));
+    probe.store(text_within(frame));
     send_frame(now, path, frame);
+}
+
+/// It looks like data and queues with data. An older peer answers only a probe in a control frame.
+void Link::send_load(Time now, const Path& path, Probe probe) {
+    const bool as_packet = peer_has(Feature::path_tests);
+    const MutableBytes frame = sink_.allocate(base_datagram_size);
+    probe.sender = ours_;
+    text_within(frame)[0] = 0;
+    probe.store(text_within(frame).subspan(as_packet ? 1 : 0));
+    keyring_.seal(now, as_packet ? Type::packet : Type::control, frame);
+    traffic_.bytes_sent += frame.size();
+    counters_.add(Count::path_test_bytes, frame.size());
+    sink_.send_data(way_out(path), frame, latest_tos_);
 }
 
 void Link::send_test_frames(Time now) {
@@ -243,123 +198,107 @@ void Link::send_test_frames(Time now) {
 }
 
 void Link::send_observation(Time now) {
-    if (observations_owed_ == 0 || is_stream()) return;
+    if (observations_owed_ == 0 || path().is_stream()) return;
     --observations_owed_;
-    send_frame(now, path(), control_frame(sink_, Message::observed, Writer().endpoint(path().remote).view()));
-}
-
-void Link::challenge(Time now, PathSet::Spare& spare, Duration unless_within) {
-    if (now - spare.probed < unless_within || !keyring_.ready()) return;
-    spare.probed = now;
-    send_probe(now, spare.path, Message::probe, token_for(Question::path, spare.challenge));
+    const Endpoint observed = sink_.as_others_know(path().remote);
+    send_frame(now, path(), control_frame(sink_, Message::observed, Writer().endpoint(observed).view()));
 }
 
 // Receiving.
 
-std::expected<Keyring::Opened, Count> Link::open(Time now, const Path& from, MutableBytes datagram) {
+std::expected<Link::Opened, Count> Link::open(Time now, const Path& from, MutableBytes datagram) {
     const auto type = static_cast<Type>(datagram[0]);
     if (type == Type::relayed && datagram.size() < max_overhead) return std::unexpected(Count::malformed);
     const bool was_ready = keyring_.ready();
     const auto opened = type == Type::relayed ? keyring_.open(now, datagram.first(relay_prefix_size),
                                                               binding(datagram.subspan(relay_prefix_size)))
                                               : keyring_.open(now, datagram);
-    if (!opened) return opened;
+    if (!opened) return std::unexpected(opened.error());
 
-    if (type == Type::packet && !is_test_frame(datagram)) traffic_.last_packet = now;
-    if (!was_ready && keyring_.ready()) use_path(now, path());
+    const bool test = is_test_frame(datagram);
+    if (type == Type::packet && !test) traffic_.last_packet = now;
+    if (!was_ready && keyring_.ready()) {
+        paths_.activate(now, path());
+        path_changed(now);
+    }
     if (from == path()) {
         liveness_.heard(now);
-    } else if (now - last_stray_ >= rescue_interval) {
-        // The peer may have moved. Whichever of the two paths answers will tell.
-        PathSet::Spare& spare = paths_.spare(from);
-        challenge(now, spare, liveness_.failing() ? rescue_interval : stray_interval);
-        if (spare.probed == now) {
-            last_stray_ = now;
-            liveness_.need_answer(now, Urgency::data);
-        }
+    } else if (paths_.stray_heard(now, from)) {
+        liveness_.need_answer(now, Urgency::data);
     }
-    return opened;
+    return Opened{*opened == Keyring::Opened::confirming, test};
 }
 
-void Link::count_arrival(ByteView datagram) {
-    traffic_.bytes_received += datagram.size();
-    if (static_cast<Type>(datagram[0]) != Type::control) delivery_.received(datagram.size());
+void Link::note_arrival(Time now, const Datagram& datagram, Opened opened) {
+    traffic_.bytes_received += datagram.bytes.size();
+    const auto type = static_cast<Type>(datagram.bytes[0]);
+    if (type == Type::control) return;
+    if (opened.test && type == Type::packet) {
+        const auto field = Reader(text_within(datagram.bytes).subspan(1)).field();
+        if (field && Message{field->type} == Message::probe) return void(handle_field(now, datagram, *field));
+    }
+    delivery_.received(datagram.bytes.size());
+    if (!opened.test) liveness_.data_heard(now);
 }
 
 bool Link::handle_field(Time now, const Datagram& datagram, const Field& field) {
     const auto type = static_cast<Message>(field.type);
-    Reader value(field.value);
     if (type == Message::observed) {
+        Reader value(field.value);
         const Endpoint endpoint = value.endpoint();
-        if (value.ok()) seen_as_ = endpoint;
+        value.ok() ? void(seen_as_ = endpoint) : counters_.add(Count::malformed);
     } else if (type == Message::probe || type == Message::probe_reply) {
-        handle_probe(now, datagram, type, value);
+        const auto probe = Probe::parse(field);
+        probe ? handle_probe(now, datagram, *probe) : counters_.add(Count::malformed);
     } else if (type == Message::padding && field.value.size() == 1) {
         if (datagram.path == path()) liveness_.peer_probed(now);
     } else {
         return false;
     }
-    if (!value.ok()) counters_.add(Count::malformed);
     return true;
 }
 
-void Link::handle_probe(Time now, const Datagram& datagram, Message type, Reader& value) {
+void Link::handle_probe(Time now, const Datagram& datagram, const Probe& probe) {
     const Path& from = datagram.path;
-    const std::uint32_t token = value.u32();
-    const std::uint8_t stance = value.u8();
-    if (!value.ok()) return;
-    const Stance theirs{std::min(static_cast<Role>(stance & stance_role), Role::routing), (stance & stance_open) != 0,
-                        (stance & stance_losing_data) != 0, (stance & stance_withdrawn) != 0,
-                        (stance & stance_declines) != 0};
-    if (theirs != theirs_ && stance_changes_.allow(now)) theirs_ = theirs;
-
-    // A probe may give what was sent. Its reply repeats that, and adds what was received.
-    std::array<FrameCounts, 2> counts{FrameCounts{}, delivery_.received_counts()};
-    const ByteView more = value.rest();
-    Reader rest(more);
-    for (std::uint32_t& count : std::span(counts).first(type == Message::probe ? 1 : 2) | std::views::join)
-        count = rest.u32();
-    const auto report = std::span(counts).first(rest.ok() ? 2 : 0);
-    const Duration waited_there(report.empty() ? Reader(more).u32() : rest.u32());
-
-    if (type == Message::probe) {
-        if (egress_.has_left(from) && !liveness_.failing()) return;
-        send_probe(now, from, Message::probe_reply, token, report, 0, datagram.waited);
+    // What comes out of the queue of a path that both ends have left is old news.
+    const bool stale = avoids_udp(theirs_.udp) && !from.is_stream() && path().is_stream();
+    if (probe.sender != theirs_ && !stale && their_changes_.allow(now)) {
+        theirs_ = probe.sender;
+        paths_.peer_judged(now, theirs_.udp);
+    }
+    if (!probe.reply) {
+        if (!paths_.answers(from, probe.question, !peer_has(Feature::path_tests))) return;
+        Probe reply = probe;
+        reply.reply = true;
+        reply.received = delivery_.received_counts();
+        reply.waited = datagram.waited;
+        send_probe(now, from, reply);
         if (from == path()) liveness_.peer_probed(now);
         return;
     }
-    const std::uint32_t asked = token & ~(3U << 30U);
-    const auto low = static_cast<std::uint16_t>(token);
-    switch (static_cast<Question>(token >> 30U)) {
-    case Question::alive:
-        return handle_answer(now, low, (stance & stance_unheard) != 0, datagram.waited + waited_there, report);
-    case Question::path: return handle_path_reply(now, from, asked);
+    switch (probe.question) {
+    case Question::alive: return handle_answer(now, probe, datagram.waited);
+    case Question::load: return paths_.load_answered(now, probe.subject, delivery_);
+    case Question::path:
+        if (paths_.challenge_answered(now, from, probe.subject)) path_changed(now);
+        return;
     case Question::size:
-        if (asked >> 16U == path_epoch_) path_mtu_.answered(now, low);
+        if (probe.subject >> 16U == path_epoch_) path_mtu_.answered(now, static_cast<std::uint16_t>(probe.subject));
     }
 }
 
-void Link::handle_answer(Time now, std::uint16_t probe, bool peer_unheard, Duration held,
-                         std::span<const FrameCounts> counts) {
+void Link::handle_answer(Time now, const Probe& reply, Duration waited) {
     const bool was_up = liveness_.up();
     const bool ends_a_silence = liveness_.ends_a_silence();
-    if (!liveness_.answered(now, probe, held) || !liveness_.up()) return;
-    mapping_forgotten_ = mapping_forgotten_ || (ends_a_silence && peer_unheard);
+    if (!liveness_.answered(now, static_cast<std::uint16_t>(reply.subject), waited + reply.waited) || !liveness_.up())
+        return;
+    mapping_forgotten_ = mapping_forgotten_ || (ends_a_silence && reply.unheard);
     // What was sent into an outage says nothing of the link that has come back.
     if (!was_up) delivery_.forget_counts();
-    if (!counts.empty()) delivery_.report(now, counts[0], counts[1]);
-    if (!was_up && !is_stream()) path_mtu_.restart(now, mtu_);
+    if (reply.sent) delivery_.report(now, *reply.sent, reply.received);
+    if (!was_up && !path().is_stream()) path_mtu_.restart(now, terms_.mtu);
     lossy_ = liveness_.loss_percent() >= (lossy_ ? lossy_until_percent : lossy_from_percent);
     send_observation(now);
-}
-
-void Link::handle_path_reply(Time now, const Path& from, std::uint32_t challenge) {
-    const auto proven = paths_.proven_by(challenge, from);
-    if (!proven || *proven == path()) return;
-    const auto left = egress_.wants(*proven) ? std::optional(path()) : std::nullopt;
-    if (!left && !liveness_.failing() && !paths_.better_than_active(*proven)) return;
-    counters_.add(Count::path_changes);
-    use_path(now, *proven, left);
 }
 
 std::optional<Reassembler::Whole> Link::reassemble(ByteView text, std::uint8_t tos) {
@@ -369,35 +308,27 @@ std::optional<Reassembler::Whole> Link::reassemble(ByteView text, std::uint8_t t
 
 // Timers.
 
-void Link::use_path(Time now, const Path& path, const std::optional<Path>& left) {
-    paths_.activate(path);
-    egress_.path_changed(paths_.active(), left);
+void Link::path_changed(Time now) {
+    const bool stream = path().is_stream();
     ++path_epoch_;
     observations_owed_ = 3;
-    liveness_.new_path(now, is_stream());
-    delivery_.new_path();
+    liveness_.new_path(now, stream);
+    delivery_.new_path(stream);
     path_mtu_ = {};
-    if (!is_stream()) path_mtu_.restart(now, mtu_);
-    upgrade_at_ = is_stream() ? now + 1s : never;
+    if (!stream) path_mtu_.restart(now, terms_.mtu);
     probe_if_due(now);
 }
 
 void Link::probe_if_due(Time now) {
     if (liveness_.poll_one_way(now))
         return send_frame(now, path(), control_frame(sink_, Message::padding, std::array<std::uint8_t, 1>{}));
-    const auto probe = liveness_.poll(now);
-    if (!probe) return;
-    // A stream loses nothing, and its probes overtake its data.
-    const bool asks = !is_stream() && delivery_.wants_report();
-    send_probe(now, path(), Message::probe, token_for(Question::alive, *probe),
-               std::span(&delivery_.sent_counts(), asks ? 1 : 0));
-
-    // A path that has never been probed is not yet suspect.
-    if (!liveness_.failing() || now - liveness_.down_since() < rescue_interval) return;
-    if (!is_stream()) paths_.spare({path().remote, Ip{}, path().interface});
-    for (PathSet::Spare& spare : paths_.spares()) {
-        if (!spare.path.is_stream() || !spare.path.can_be_dialled()) challenge(now, spare, rescue_interval);
-    }
+    const auto number = liveness_.poll(now);
+    if (!number) return;
+    Probe probe{Question::alive, *number};
+    if (delivery_.wants_report()) probe.sent = delivery_.sent_counts();
+    send_probe(now, path(), probe);
+    // An older peer follows only by way of an outage, which is worth it only where packets cannot pass at all.
+    paths_.probing(now, delivery_, peer_has(Feature::path_tests) || delivery_.drops_a_size());
 }
 
 void Link::handle_timeout(Time now) {
@@ -407,15 +338,14 @@ void Link::handle_timeout(Time now) {
     probe_if_due(now);
     for (const std::size_t size : path_mtu_.poll(now, liveness_)) {
         if (size == 0) continue;
-        const auto question = std::uint32_t{path_epoch_} << 16U | static_cast<std::uint32_t>(size);
-        send_probe(now, path(), Message::probe, token_for(Question::size, question), {}, size);
+        const auto subject = std::uint32_t{path_epoch_} << 16U | static_cast<std::uint32_t>(size);
+        send_probe(now, path(), {Question::size, subject}, size);
     }
-    if (const auto wanted = egress_.poll(now)) challenge(now, paths_.spare(*wanted), rescue_interval);
-    if (now >= upgrade_at_) {
-        upgrade_at_ = now + upgrade_interval;
-        for (PathSet::Spare& spare : paths_.spares()) {
-            if (paths_.better_than_active(spare.path)) challenge(now, spare, rescue_interval);
-        }
+    if (paths_.handle_timeout(now, delivery_)) path_changed(now);
+    while (const auto trial = paths_.next_trial(now)) {
+        if (!keyring_.ready()) continue;
+        const Probe probe{trial->question, trial->subject};
+        trial->question == Question::load ? send_load(now, trial->path, probe) : send_probe(now, trial->path, probe);
     }
 }
 

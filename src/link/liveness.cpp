@@ -124,7 +124,15 @@ void Liveness::give_up(Time now) {
     hurry(now);
 }
 
+void Liveness::notice_silence(Time now) {
+    listen_until_ = last_data_ + data_silence;
+    if (now < listen_until_) return;
+    listen_until_ = never;
+    if (last_answer_ < last_data_) need_answer(now, Urgency::control);
+}
+
 std::optional<std::uint16_t> Liveness::poll(Time now) {
+    if (now >= listen_until_) notice_silence(now);
     if (now < next_probe_) return std::nullopt;
     if (resting()) note_keepalive(now);
     one_way_sent_ = 0;

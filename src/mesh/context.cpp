@@ -1,5 +1,7 @@
 #include "mesh/context.hpp"
 
+#include "shoal/mesh/ladder.hpp"
+
 namespace shoal::mesh {
 namespace {
 
@@ -34,6 +36,25 @@ void Context::renew_credential() {
     const trust::Record* place = roster.place(serial);
     if (place == nullptr || place->address != self.address) return;
     if (Bytes renewed = roster.credential({.serial = serial}); !renewed.empty()) self.credential = std::move(renewed);
+}
+
+void Context::send_control(const Path& path, MutableBytes datagram) {
+    loops.sent(datagram);
+    output.control.push_back({path, datagram});
+}
+
+void Context::send_data(const Path& path, MutableBytes datagram, std::uint8_t tos) {
+    output.data.push_back({path, datagram, tos});
+}
+
+Endpoint Context::as_others_know(const Endpoint& remote) const {
+    return without_nat64(settings.nat64, remote);
+}
+
+void Context::send_unsealed(const Path& path, ByteView datagram) {
+    const MutableBytes copy = allocate(datagram.size());
+    std::ranges::copy(datagram, copy.begin());
+    send_control(path, copy);
 }
 
 void Context::write_tun(ByteView packet) {

@@ -7,6 +7,7 @@
 #include "mesh/forwarding/loop_detector.hpp"
 #include "shoal/base/rate_limit.hpp"
 #include "shoal/link/handshaker.hpp"
+#include "shoal/link/link.hpp"
 #include "shoal/mesh/node.hpp"
 
 namespace shoal::mesh {
@@ -14,7 +15,7 @@ namespace shoal::mesh {
 using link::Count;
 using link::Message;
 
-class Context {
+class Context final : public link::Sink {
 public:
     Context(const trust::Identity& identity, trust::Roster& members, Settings chosen, Host& owner, Random& source,
             Output& produced);
@@ -43,6 +44,12 @@ public:
     /// later certificate. So does one that an admin has ended, to be let in where that admin is known to be removed.
     void renew_credential();
 
+    MutableBytes allocate(std::size_t size) override { return output.allocate(size); }
+    void send_control(const Path& path, MutableBytes datagram) override;
+    void send_data(const Path& path, MutableBytes datagram, std::uint8_t tos) override;
+    [[nodiscard]] Endpoint as_others_know(const Endpoint& remote) const override;
+    /// Sends what no session seals.
+    void send_unsealed(const Path& path, ByteView datagram);
     /// Copies a packet that this node has made into the output for the TUN.
     void write_tun(ByteView packet);
 

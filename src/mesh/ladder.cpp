@@ -85,4 +85,17 @@ std::vector<Rung> ladder(const Endpoint& endpoint, const Settings& settings) {
     return ladder(ConfiguredPeer{.endpoints = {endpoint}}, settings);
 }
 
+std::vector<Rung> ladder(std::span<const Path> candidates, const Settings& settings, std::optional<Transport> only) {
+    std::vector<Rung> rungs;
+    for (const Path& candidate : candidates) {
+        if (!candidate.locates_peer()) continue;
+        for (Rung rung : ladder(ConfiguredPeer{.endpoints = {candidate.remote}, .transport = only}, settings)) {
+            rung.path.interface = candidate.interface;
+            if (std::ranges::count(rungs, rung) == 0) rungs.push_back(rung);
+        }
+    }
+    std::ranges::stable_sort(rungs, {}, &Rung::after);
+    return rungs;
+}
+
 }  // namespace shoal::mesh

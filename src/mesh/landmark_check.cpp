@@ -43,11 +43,11 @@ void LandmarkCheck::handle_timeout(Time now) {
     if (now < deadline_) return;
     deadline_ = never;
     const Address landmark = current->first;
-    if (sessions_.last_heard(landmark) >= since_) {
+    if (reach_.answered_since(landmark, since_)) {
         displaced_ = 0;
     } else if (asked_.insert(landmark).second || tries_ < landmark_tries) {
         ++tries_;
-        send_queue_.test_route(now, landmark);
+        reach_.ask(now, landmark);
         deadline_ = now + link::longest_round_trip / landmark_tries;
     } else {
         ++displaced_;

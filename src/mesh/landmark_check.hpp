@@ -4,14 +4,14 @@
 
 #include <set>
 
-#include "mesh/forwarding/send_queue.hpp"
+#include "mesh/reach.hpp"
 
 namespace shoal::mesh {
 
 class LandmarkCheck {
 public:
-    LandmarkCheck(Context& context, routing::Router& router, const Sessions& sessions, SendQueue& send_queue)
-        : context_(context), router_(router), sessions_(sessions), send_queue_(send_queue) {}
+    LandmarkCheck(Context& context, routing::Router& router, Reach& reach)
+        : context_(context), router_(router), reach_(reach) {}
 
     /// Also notices a new landmark, or a new way to it. One that does not answer is displaced.
     void handle_timeout(Time now);
@@ -26,8 +26,7 @@ private:
 
     Context& context_;
     routing::Router& router_;
-    const Sessions& sessions_;
-    SendQueue& send_queue_;
+    Reach& reach_;
     Watched watched_;
     Time since_;
     std::set<Address> asked_;  ///< In this check. They are members of one group.

@@ -6,38 +6,72 @@
 namespace shoal::mesh {
 namespace {
 
-Bytes goodbye(link::Goodbye reason, ByteView proof = {}) {
-    return Writer().u8(std::to_underlying(reason)).blob(proof).take();
-}
+/// Most outages are short, so a link that is down keeps its keys and goes on trying for this long.
+constexpr Duration recovery_time = 30s;
+/// A link that neither end wants lasts long enough for either to check whether it is the only way to the other.
+constexpr Duration unwanted_time = 8s;
 
 }  // namespace
 
-Links::Links(Context& context, const Underlay& underlay, Listener& listener)
+Links::Links(Context& context, const Underlay& underlay, Profile& profile, Dialler& dialler, Appeals& appeals,
+             Listener& listener)
     : context_(context),
       underlay_(underlay),
-      listener_(listener),
-      handshaker_(link::Purpose::link, context.self, *this, index_, context.random, context.counters) {}
+      profile_(profile),
+      dialler_(dialler),
+      appeals_(appeals),
+      listener_(listener) {}
+
+Links::Entry::Entry(Time now, const link::Established& first, Links& links)
+    : link(now, first.peer.address, first.way.path, links.context_, links.context_.random, links.context_.counters),
+      key(first.peer.dh_key),
+      timer(links.timers_, first.peer.address),
+      paths(links.in_use_) {}
 
 // What the rest of the node asks for.
 
-link::DialId Links::dial(Time now, std::span<const Path> paths, std::optional<Address> expected, int sends) {
-    if (!context_.may_shake_hands()) return link::DialId::none;
-    link::Dial dial{.expected = expected, .sends = sends};
-    for (const Path& path : paths) {
-        const link::Way way{path};
-        const bool usable = underlay_.can_reach(path.remote.ip) && !underlay_.through_overlay(path);
-        if (usable && std::ranges::count(dial.ways, way) == 0) dial.ways.push_back(way);
-        note_contacted(now, path.remote.ip);
+void Links::adopt(Time now, link::Established result, bool permitted) {
+    const Address peer = result.peer.address;
+    const Path& path = result.way.path;
+    // Keys serve a link whichever way they came.
+    if (suspended_.contains(peer) || (!permitted && entry_of(peer) == nullptr))
+        return appeals_.turn_away(now, path, std::move(result.keys), link::Goodbye::unwanted);
+    auto found = entries_.find(peer);
+    if (found != entries_.end() && found->second.key != result.peer.dh_key) {
+        // The handshake itself brought the record that gave this address to another key.
+        close(now, found->second, link::Goodbye::outdated);
+        found->second.key = result.peer.dh_key;
     }
-    return handshaker_.dial(now, std::move(dial));
+    if (found == entries_.end()) {
+        if (entries_.size() == max_links) return context_.counters.add(Count::link_limit);
+        found = entries_.try_emplace(peer, now, result, *this).first;
+        if (!result.keys->initiator) profile_.dialled_by(path);
+    }
+    Entry& entry = found->second;
+
+    const auto instance = entry.link.keyring().instance();
+    if (instance != result.keys->instance) {
+        // A member that restarts never comes back as the run that it was before.
+        if (entry.link.up() && entry.former_instance == result.keys->instance) {
+            context_.warn_of_twin(now, peer);
+            return appeals_.turn_away(now, path, std::move(result.keys), link::Goodbye::twin);
+        }
+        entry.former_instance = instance;
+    }
+    entry.closed = entry.stopped = false;
+    entry.last_wanted = now;
+    entry.redial.keys_added(now, result.took);
+    entry.link.set_terms(now, listener_.terms_for(entry.link));
+    entry.link.add_keys(now, std::move(result.keys), path);
+    refresh(now, entry);
 }
 
-void Links::want(Time now, Address peer, Want reason, bool wanted) {
-    std::uint8_t& reasons = wants_[peer];
-    const std::uint8_t bit = std::to_underlying(reason);
-    reasons = static_cast<std::uint8_t>(wanted ? reasons | bit : reasons & ~bit);
-    if (reasons == 0) wants_.erase(peer);
+void Links::review(Time now, Address peer) {
     if (Entry* entry = entry_of(peer)) entry->timer.advance(now);
+}
+
+void Links::review_all(Time now) {
+    for (auto& [peer, entry] : entries_) entry.timer.advance(now);
 }
 
 void Links::suspend(Time now, Address peer, bool suspended) {
@@ -45,12 +79,12 @@ void Links::suspend(Time now, Address peer, bool suspended) {
     if (Entry* entry = suspended ? entry_of(peer) : nullptr) close(now, *entry, link::Goodbye::unwanted);
 }
 
-void Links::set_declining(Time now, bool declining) {
-    if (std::exchange(declining_, declining) != declining) settle_all_soon(now);
-}
-
-void Links::offer_path(Time now, Address peer, const Path& path) {
-    if (Entry* entry = entry_of(peer)) entry->link.offer_path(now, path);
+void Links::add_candidate(Time now, Address peer, const Path& path) {
+    Entry* entry = entry_of(peer);
+    if (entry == nullptr) return;
+    for (const Rung& rung : ladder({&path, 1}, context_.settings, Transport::udp))
+        entry->link.paths().add_candidate(now, rung.path);
+    entry->timer.advance(entry->link.deadline());
 }
 
 void Links::probe(Time now, Address peer) {
@@ -62,12 +96,10 @@ void Links::probe(Time now, Address peer) {
 }
 
 void Links::network_changed(Time now) {
-    keepalive_step_ = 0;
-    if (dialled_at_ && !underlay_.is_own({*dialled_at_, context_.settings.port})) dialled_at_.reset();
     for (auto& [peer, entry] : entries_) {
         entry.link.network_changed(now);
-        entry.next_dial = now;
-        settle(now, entry);
+        entry.redial.network_changed(now);
+        refresh(now, entry);
     }
 }
 
@@ -82,15 +114,8 @@ void Links::set_egresses(Time now, std::span<const Egress> egresses) {
         Entry& entry = *entry_of(link->peer());
         const auto found = by_remote.find(entry.link.path().remote.ip);
         if (found == by_remote.end()) continue;
-        entry.link.set_egress(now, found->second);
+        entry.link.paths().set_egress(now, found->second);
         entry.timer.advance(entry.link.deadline());
-    }
-}
-
-void Links::settings_changed(Time now) {
-    for (auto& [peer, entry] : entries_) {
-        entry.link.set_mtu(now, context_.settings.mtu);
-        settle(now, entry);
     }
 }
 
@@ -109,7 +134,7 @@ void Links::close(Time now, Entry& entry, link::Goodbye reason) {
     if (entry.link.up()) entry.link.send_message(now, Message::goodbye, goodbye(reason));
     entry.link.peer_left(now);
     entry.closed = true;
-    settle(now, entry);
+    refresh(now, entry);
 }
 
 // Sending.
@@ -133,135 +158,45 @@ void Links::send_relayed(Time now, link::Link& link, const link::RoutingHeader& 
     entry_of(link.peer())->timer.advance(link.deadline());
 }
 
-void Links::send_unsealed(const Path& path, ByteView datagram) {
-    const MutableBytes copy = allocate(datagram.size());
-    std::ranges::copy(datagram, copy.begin());
-    send_control(path, copy);
-}
-
-void Links::send_control(const Path& path, MutableBytes datagram) {
-    context_.loops.sent(datagram);
-    context_.output.control.push_back({path, datagram});
-}
-
-void Links::send_data(const Path& path, MutableBytes datagram, std::uint8_t tos) {
-    context_.output.data.push_back({path, datagram, tos});
-}
-
-// Handshakes.
-
-void Links::handle_handshake(Time now, const Path& from, const link::Gated& message) {
-    if (underlay_.through_overlay(from)) return context_.counters.add(Count::through_the_overlay);
-    if (!context_.may_shake_hands()) return context_.counters.add(Count::handshake_refused);
-    handshaker_.handle_message(now, {from}, message);
-}
-
-void Links::transmit(Time, const link::Way& way, ByteView message) {
-    send_unsealed(way.path, message);
-}
-
-void Links::established(Time now, link::Established result) {
-    const Address peer = result.peer.address;
-    listener_.dial_answered(now, result.dial, peer);
-
-    if (suspended_.contains(peer))
-        return turn_away(now, result.way.path, std::move(result.keys), link::Goodbye::unwanted, {});
-    auto found = entries_.find(peer);
-    if (found != entries_.end() && found->second.key != result.peer.dh_key) {
-        // The handshake itself brought the record that gave this address to another key.
-        close(now, found->second, link::Goodbye::outdated);
-        found->second.key = result.peer.dh_key;
-    }
-    if (found == entries_.end()) {
-        if (entries_.size() == max_links) return context_.counters.add(Count::link_limit);
-        link::Link link(now, peer, result.way.path, context_.settings.mtu, *this, context_.random, context_.counters);
-        found = entries_.emplace(peer, Entry{std::move(link), result.peer.dh_key, {timers_, peer}}).first;
-        const Path& path = result.way.path;
-        const bool unasked = !result.keys->initiator && !contacted_.contains(path.remote.ip);
-        if (unasked && path.transport == Transport::udp && !underlay_.on_lan(path.remote.ip)) dialled_at_ = path.local;
-    }
-    Entry& entry = found->second;
-
-    const auto instance = entry.link.keyring().instance();
-    if (instance != result.keys->instance) {
-        // A member that restarts never comes back as the run that it was before.
-        if (entry.link.up() && entry.former_instance == result.keys->instance) {
-            context_.warn_of_twin(now, peer);
-            return turn_away(now, result.way.path, std::move(result.keys), link::Goodbye::twin, {});
-        }
-        entry.former_instance = instance;
-    }
-    entry.closed = entry.stopped = false;
-    entry.last_wanted = now;
-    // On a very slow path, the link needs two more round trips to come up.
-    entry.next_dial = now + 1s + 2 * std::max<Duration>(result.took - link::Handshaker::lifetime, 0s);
-    entry.link.set_stance(now, stance_towards(entry.link));
-    entry.link.add_keys(now, std::move(result.keys), result.way.path);
-    settle(now, entry);
-}
-
-void Links::finish_repeated(Time now, Address peer) {
-    probe(now, peer);
-}
-
-void Links::refused(Time now, const link::Way& way, link::DialId dial, const trust::Refusal& refusal,
-                    std::unique_ptr<link::Keys> keys) {
-    listener_.dial_refused(dial, refusal.reason);
-    if (refusal.reason == link::Handshaker::is_twin) context_.warn_of_twin(now, context_.self.address);
-    context_.log(now, Severity::debug, fmt::format("refused {}: {}", to_string(way.path.remote), refusal.reason));
-    if (keys) turn_away(now, way.path, std::move(keys), link::Goodbye::outdated, with_removals(refusal.proof));
-}
-
-void Links::turn_away(Time now, const Path& path, std::unique_ptr<link::Keys> keys, link::Goodbye reason,
-                      ByteView proof) {
-    // One frame is all that these keys will seal, so there is no waiting for the peer to confirm them.
-    keys->initiator = false;
-    const std::uint32_t index = keys->local.number();
-    link::Keyring keyring;
-    keyring.install(now, std::move(keys));
-    const MutableBytes frame = link::control_frame(*this, Message::goodbye, goodbye(reason, proof));
-    keyring.seal(now, link::Type::control, frame);
-    send_control(path, frame);
-    await_appeal(now, index, std::move(keyring), proof);
-}
-
 // Receiving.
 
 void Links::handle_sealed(Time now, const Datagram& datagram) {
-    if (!appeals_.empty() && handle_appeal(now, datagram)) return;
-    Entry* entry = open_frame(now, datagram.path, datagram.bytes);
+    if (appeals_.handle_sealed(now, datagram)) return;
+    const auto [entry, opened] = open_frame(now, datagram.path, datagram.bytes);
     if (entry == nullptr) return;
-    entry->link.count_arrival(datagram.bytes);
-    const bool fragment = static_cast<link::Type>(datagram.bytes[0]) == link::Type::fragment;
-    if (!fragment || link::is_test_frame(datagram.bytes)) return deliver(now, *entry, datagram);
+    entry->link.note_arrival(now, datagram, opened);
+    entry->timer.advance(entry->link.deadline());
+    if (opened.test) return;
+    if (static_cast<link::Type>(datagram.bytes[0]) != link::Type::fragment) return deliver(now, *entry, datagram);
 
     const auto whole = entry->link.reassemble(link::text_within(datagram.bytes), datagram.tos);
     if (!whole) return;
-    const Datagram joined{datagram.path, allocate(whole->bytes.size()), whole->tos};
+    const Datagram joined{datagram.path, context_.allocate(whole->bytes.size()), whole->tos};
     std::ranges::copy(whole->bytes, joined.bytes.begin());
-    if (open_frame(now, joined.path, joined.bytes) == entry) deliver(now, *entry, joined);
+    const Frame inner = open_frame(now, joined.path, joined.bytes);
+    if (inner.entry == nullptr) return;
+    inner.entry->timer.advance(inner.entry->link.deadline());
+    if (inner.entry == entry && !inner.opened.test) deliver(now, *entry, joined);
 }
 
-Links::Entry* Links::open_frame(Time now, const Path& from, MutableBytes datagram) {
+Links::Frame Links::open_frame(Time now, const Path& from, MutableBytes datagram) {
     const auto drop = [this](Count reason) {
         context_.counters.add(reason);
-        return nullptr;
+        return Frame{};
     };
     if (datagram.size() < link::sealed_overhead) return drop(Count::malformed);
-    const auto peer = index_.find(link::session_index(datagram));
+    const auto peer = dialler_.peer_at(link::session_index(datagram));
     Entry* entry = peer ? entry_of(*peer) : nullptr;
     if (entry == nullptr) return drop(Count::unknown_session);
     if (from != entry->link.path() && underlay_.through_overlay(from)) return drop(Count::through_the_overlay);
 
     const auto opened = entry->link.open(now, from, datagram);
     if (!opened) return drop(opened.error());
-    if (*opened == link::Keyring::Opened::confirming) handshaker_.confirm(link::session_index(datagram));
-    entry->timer.advance(entry->link.deadline());
-    return entry;
+    if (opened->confirming) dialler_.confirm(link::session_index(datagram));
+    return {entry, *opened};
 }
 
 void Links::deliver(Time now, Entry& entry, const Datagram& datagram) {
-    if (link::is_test_frame(datagram.bytes)) return;
     switch (static_cast<link::Type>(datagram.bytes[0])) {
     case link::Type::packet:
         return listener_.link_packet(now, entry.link.peer(), link::text_within(datagram.bytes), datagram.tos);
@@ -280,7 +215,7 @@ void Links::handle_control(Time now, Entry& entry, const Datagram& datagram) {
     Reader reader(fields);
     while (const auto field = reader.field()) {
         if (entry.link.handle_field(now, datagram, *field)) {
-            settle(now, entry);
+            refresh(now, entry);
         } else if (static_cast<Message>(field->type) == Message::goodbye) {
             return handle_goodbye(now, entry, field->value);
         } else {
@@ -300,14 +235,91 @@ void Links::handle_goodbye(Time now, Entry& entry, ByteView value) {
     }
 
     // A peer that stops may be back at once. One that calls us outdated gives its proof in the next handshake.
-    const bool try_again = reason == link::Goodbye::stopping ||
-                           (reason == link::Goodbye::outdated && (proof.empty() || appeal(now, entry, proof)));
+    const bool try_again =
+        reason == link::Goodbye::stopping ||
+        (reason == link::Goodbye::outdated && (proof.empty() || appeals_.appeal(now, entry.link, proof)));
     context_.counters.add(Count::goodbyes_received);
     if (reason == link::Goodbye::outdated) context_.counters.add(Count::dismissals_received);
     entry.link.peer_left(now);
     entry.closed = !try_again;
     entry.stopped = reason == link::Goodbye::stopping;
-    settle(now, entry);
+    refresh(now, entry);
+}
+
+// Timers.
+
+void Links::handle_timeout(Time now) {
+    timers_.for_each_due(now, [&](Address peer) {
+        Entry& entry = entries_.at(peer);
+        maintain(now, entry);
+        if (!entry.closed) return;
+        profile_.contacted(now, entry.link.path().remote.ip);
+        entries_.erase(peer);
+    });
+}
+
+void Links::maintain(Time now, Entry& entry) {
+    if (entry.closed) return;
+    link::Link& link = entry.link;
+    link.handle_timeout(now);
+    refresh(now, entry);
+    if (now >= end_due(entry) || !link.paths().permits(link.path())) return close(now, entry, link::Goodbye::unwanted);
+    if (entry.redial.poll(now, link, dialler_, [&] { return listener_.ladder_for(link); })) entry.timer.set(due(entry));
+}
+
+/// Brings the link's terms, the listener and the deadline up to date with whatever has happened to the link.
+void Links::refresh(Time now, Entry& entry) {
+    link::Link& link = entry.link;
+    entry.closed ? entry.paths.clear() : entry.paths.update(link.paths());
+    if (link.take_forgotten_mapping() && profile_.shorten_keepalive(now)) review_all(now);
+    link.set_terms(now, listener_.terms_for(link));
+    if (link.role() != link::Role::none || entry.announced.routing || !entry.announced.up) entry.last_wanted = now;
+    entry.timer.set(entry.closed ? now : due(entry));
+    if (link.take_beat()) keep_step(now);
+    announce(now, entry);
+}
+
+/// One keepalive, sent or received, draws the others after it, so that the radio wakes once. Neighbours do the same,
+/// and so fall into step too. No member is drawn again soon, or a wave could go round a ring for ever.
+void Links::keep_step(Time now) {
+    if (Profile::is_hub(entries_.size()) || now - last_beat_ < link::Liveness::beat_gap(profile_.keepalive())) return;
+    last_beat_ = now;
+    for (auto& [peer, entry] : entries_) {
+        // The peer may have been drawn at the same moment, and one probe is enough.
+        const bool first = context_.self.address < peer || entry.link.peer_is_open();
+        entry.link.keep_step(now, first ? now : now + context_.random.between(300ms, 900ms));
+        entry.timer.advance(entry.link.deadline());
+    }
+}
+
+void Links::announce(Time now, Entry& entry) {
+    const link::Link& link = entry.link;
+    const LinkState state{link.up(),
+                          link.up() && link.role() == link::Role::routing && !link.withdrawn(),
+                          link.peer_is_open(),
+                          link.path(),
+                          link.liveness().calm_round_trip(),
+                          link.loss_percent(),
+                          link.up() && link.losing_data(),
+                          link.peer_declines(),
+                          entry.stopped};
+    const LinkState before = std::exchange(entry.announced, state);
+    if (state == before) return;
+    up_.put(link.peer(), state.up);
+    open_.put(link.peer(), state.up && state.open);
+    routing_links_ = routing_links_ + (state.routing ? 1 : 0) - (before.routing ? 1 : 0);
+    listener_.link_changed(now, link.peer(), before, state);
+}
+
+Time Links::end_due(const Entry& entry) {
+    // A link that is still heard is kept, and with it the knowledge of how bad it is.
+    const link::Liveness& liveness = entry.link.liveness();
+    if (!entry.link.up()) return std::max(liveness.silent_since(), liveness.last_heard()) + recovery_time;
+    return entry.link.role() == link::Role::none ? entry.last_wanted + unwanted_time : never;
+}
+
+Time Links::due(const Entry& entry) {
+    return std::min({entry.link.deadline(), entry.redial.deadline(entry.link), end_due(entry)});
 }
 
 // Looking.
@@ -352,10 +364,6 @@ std::vector<const link::Link*> Links::all_up(std::size_t most) const {
         if (const link::Link* link = find_up(peer)) up.push_back(link);
     }
     return up;
-}
-
-bool Links::uses(const Path& path) const {
-    return paths_in_use_.contains({path.remote, path.transport, path.origin, path.name});
 }
 
 }  // namespace shoal::mesh

@@ -40,7 +40,7 @@ void Node::configure(Time now, const Settings& settings) {
     const Settings former = std::exchange(parts.context.settings, settings);
     parts.context.settings.port = former.port;
     parts.prefixes.rebuild();
-    parts.links.settings_changed(now);
+    parts.links.review_all(now);
     if (settings.metric != former.metric) parts.router.set_metric(now, settings.metric);
     parts.router.set_relay(now, settings.relay);
     if (settings.relay != former.relay) parts.link_selector.start_over(now);
@@ -48,7 +48,9 @@ void Node::configure(Time now, const Settings& settings) {
         if (link->role() == link::Role::routing)
             parts.router.link_changed(now, link->peer(), quality_of(*link, settings));
     }
-    if (settings.lan != former.lan || settings.direct != former.direct) parts.network_changed(now);
+    if (settings.lan != former.lan || settings.direct != former.direct || settings.proxy != former.proxy ||
+        settings.nat64 != former.nat64)
+        parts.network_changed(now);
     parts.leave(now);
 }
 
@@ -159,7 +161,8 @@ Steering Node::steering() const {
 std::vector<Ip> Node::link_remotes() const {
     std::set<Ip> remotes;
     for (const link::Link* link : parts_->links.all_up(Links::max_followed)) {
-        if (!link->path().remote.ip.is_link_local()) remotes.insert(link->path().remote.ip);
+        const Path& path = link->path();
+        if (path.locates_peer() && !path.remote.ip.is_link_local()) remotes.insert(path.remote.ip);
     }
     return {remotes.begin(), remotes.end()};
 }

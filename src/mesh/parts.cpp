@@ -58,10 +58,11 @@ void Node::Parts::handle_datagram(Time now, const Datagram& datagram) {
     const auto gated = link::pass_gate(context.roster.gate_keys(), datagram.bytes);
     if (!gated) return context.counters.add(gated.error());
     if (type == link::Type::knock) return join_relay.handle_knock(now, datagram.path, *gated);
-    links.handle_handshake(now, datagram.path, *gated);
+    dialler.handle_handshake(now, datagram.path, *gated);
 }
 
 void Node::Parts::run_timers(Time now) {
+    dialler.handle_timeout(now);
     links.handle_timeout(now);
     if (now >= reconciler.deadline()) reconciler.handle_timeout(now);
     if (now >= router.deadline()) router.handle_timeout(now);
@@ -79,10 +80,10 @@ void Node::Parts::run_timers(Time now) {
 }
 
 Time Node::Parts::next_timer() const {
-    return std::min({links.deadline(), reconciler.deadline(), router.deadline(), sessions.deadline(),
-                     send_queue.deadline(), peers.deadline(), beacons.deadline(), hole_punch.deadline(),
-                     link_selector.deadline(), partition_repair.deadline(), tracer.deadline(), name_server.deadline(),
-                     landmark_check.deadline(), presence.deadline(), old_standbys.deadline()});
+    return std::min({dialler.deadline(), links.deadline(), reconciler.deadline(), router.deadline(),
+                     sessions.deadline(), send_queue.deadline(), peers.deadline(), beacons.deadline(),
+                     hole_punch.deadline(), link_selector.deadline(), partition_repair.deadline(), tracer.deadline(),
+                     name_server.deadline(), landmark_check.deadline(), presence.deadline(), old_standbys.deadline()});
 }
 
 void Node::Parts::network_changed(Time now) {
@@ -91,6 +92,7 @@ void Node::Parts::network_changed(Time now) {
                              return underlay.on_lan(path.remote.ip);
                          });
     }
+    profile.network_changed();
     links.network_changed(now);
     peers.network_changed(now);
     beacons.restart(now);
@@ -113,8 +115,11 @@ void Node::Parts::follow_roster(Time now) {
     link_selector.reconsider(now);
 }
 
-void Node::Parts::dial_answered(Time now, link::DialId dial, Address peer) {
-    peers.dial_answered(now, dial, peer);
+void Node::Parts::handshake_completed(Time now, link::Established result) {
+    const Path& path = result.way.path;
+    peers.dial_answered(now, result.dial, result.peer.address);
+    const bool permitted = peers.transports_to(result.peer.address, path.remote.ip).has(path.transport);
+    links.adopt(now, std::move(result), permitted);
 }
 
 void Node::Parts::dial_refused(link::DialId dial, const std::string& reason) {
@@ -135,7 +140,9 @@ void Node::Parts::link_changed(Time now, Address peer, const LinkState& before, 
 
     const bool moved = after.up && (!before.up || after.path != before.path || after.open != before.open);
     if (moved && links.peers().all().size() <= Links::max_followed) context.host.remotes_changed();
-    if (moved && contacts.worked(peer, after.path, after.open)) context.host.contacts_changed();
+    Path remembered = after.path;
+    remembered.remote = context.as_others_know(remembered.remote);
+    if (moved && contacts.worked(peer, remembered, after.open)) context.host.contacts_changed();
     peers.link_changed(now, peer, before, after);
     link_selector.link_changed(now, peer, before, after);
     partition_repair.link_changed(now, peer, before, after);
@@ -154,14 +161,6 @@ void Node::Parts::report_link(Time now, Address peer, const LinkState& before, c
     context.log(now, after.routing || before.routing ? Severity::info : Severity::debug,
                 fmt::format("link to {} {}: {} {}", context.roster.name_at(peer), what, to_string(after.path.transport),
                             to_string(after.path.remote)));
-}
-
-bool Node::Parts::can_route_around(Address peer) const {
-    const auto hop = router.lookup(peer, false);
-    if (!hop || hop->table != routing::Table::scope || hop->via == peer) return false;
-    return std::ranges::none_of(router.routes(), [peer](const routing::Route& route) {
-        return route.table == routing::Table::scope && route.via == peer;
-    });
 }
 
 void Node::Parts::link_message(Time now, const link::Link& from, const Field& message) {

@@ -8,6 +8,18 @@ namespace {
 /// A member counts as relayed for this long after the last packet.
 constexpr Duration relayed_shown_for = 30s;
 
+std::string_view why_on_a_stream(const link::PathChooser& paths) {
+    using enum link::UdpVerdict;
+    if (!paths.active().is_stream()) return {};
+    const bool ours = avoids_udp(paths.verdict());
+    switch (ours ? paths.verdict() : paths.peers_verdict()) {
+    case slow: return ours ? "UDP from here is throttled" : "UDP from there is throttled";
+    case lossy: return ours ? "UDP from here loses full-sized packets" : "UDP from there loses full-sized packets";
+    case forbidden: return ours ? "\"peers\" here forces this transport" : "\"peers\" there forces this transport";
+    default: return "UDP does not answer";
+    }
+}
+
 LinkStatus describe(const link::Link& link, const Settings& settings) {
     return {.peer = link.peer(),
             .shortcut = link.role() != link::Role::routing,
@@ -18,7 +30,8 @@ LinkStatus describe(const link::Link& link, const Settings& settings) {
             .cipher = crypto::name(link.keyring().cipher()),
             .bytes_sent = link.traffic().bytes_sent,
             .bytes_received = link.traffic().bytes_received,
-            .seen_as = link.seen_as()};
+            .seen_as = link.seen_as(),
+            .why = why_on_a_stream(link.paths())};
 }
 
 std::optional<std::string> exit_warning(const Settings& settings, const PrefixTable& prefixes,

@@ -15,6 +15,7 @@ public:
     /// Whether a datagram to this address can leave at all.
     [[nodiscard]] bool can_reach(const Ip& ip) const { return !interfaces_.empty() || ip.is_loopback(); }
     [[nodiscard]] bool on_lan(const Ip& ip) const;
+    [[nodiscard]] bool on_lan(const Path& path) const { return path.locates_peer() && on_lan(path.remote.ip); }
     [[nodiscard]] bool is_own(const Endpoint& endpoint) const;
     /// Whether a link over this path would run through the overlay itself.
     [[nodiscard]] bool through_overlay(const Path& path) const;

@@ -49,7 +49,7 @@ TEST(Compatibility, ARelayedFrame) {
     SeededRandom random(1);
     link::Counters counters;
     link::SessionIndex index;
-    link::Link link({}, {}, {}, 1360, sink, random, counters);
+    link::Link link({}, {}, {}, sink, random, counters);
     link.add_keys({},
                   std::make_unique<link::Keys>(
                       link::Keys{{crypto::Cipher::chacha20_poly1305, {}, {}}, {index, random}, 0xabcdef}),

@@ -1,6 +1,7 @@
 // Relays that half work, paths that stall or are slow, NATs that forget, and packets that would loop.
 #include <gtest/gtest.h>
 
+#include "shoal/base/rate_limit.hpp"
 #include "shoal/link/handshake_wire.hpp"
 #include "world/traffic.hpp"
 

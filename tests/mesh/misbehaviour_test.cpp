@@ -45,7 +45,7 @@ TEST_F(Misbehaviour, AMemberSpeaksOnlyFromItsOwnAddressesAndOnlyToTheReceiver) {
     EXPECT_FALSE(gets_in(mallory.overlay_ip(), *Ip::parse("192.168.1.1")));
 }
 
-TEST_F(Misbehaviour, EvenAGrantOfEverythingCoversNoOverlayAddress) {
+TEST_F(Misbehaviour, EvenAnAssignmentOfEverythingCoversNoOverlayAddress) {
     must(world.founder.authority.add_subnet("mallory", *Prefix::parse("0.0.0.0/0")));
     must(world.founder.authority.add_subnet("alice", *Prefix::parse("0.0.0.0/0")));
     alice.settings.exit = "mallory";

@@ -15,7 +15,7 @@ protected:
         world.start_all();
     }
 
-    void grant(const Machine& owner, std::string_view prefix) {
+    void assign(const Machine& owner, std::string_view prefix) {
         must(world.founder.authority.add_subnet(owner.name, *Prefix::parse(prefix)));
         world.inform(office);
         world.run(1s);
@@ -31,8 +31,8 @@ protected:
 };
 
 TEST_F(Subnets, TheLongestMatchDecidesWhereAPacketGoesAndWhoMaySendIt) {
-    grant(office, "192.168.0.0/16");
-    grant(lab, "192.168.7.0/24");
+    assign(office, "192.168.0.0/16");
+    assign(lab, "192.168.7.0/24");
     EXPECT_TRUE(carries(world, laptop, office, to("192.168.1.1")));
     EXPECT_TRUE(carries(world, laptop, lab, to("192.168.7.1")));
     EXPECT_TRUE(carries(world, lab, laptop, from("192.168.7.1")));
@@ -41,7 +41,7 @@ TEST_F(Subnets, TheLongestMatchDecidesWhereAPacketGoesAndWhoMaySendIt) {
 }
 
 TEST_F(Subnets, AMemberThatDoesNotAcceptThemNeitherRoutesNorHearsThem) {
-    grant(office, "192.168.0.0/16");
+    assign(office, "192.168.0.0/16");
     laptop.settings.accept_subnets = false;
     world.reconfigure(laptop);
     EXPECT_TRUE(laptop.node->steering().routed.empty());
@@ -49,8 +49,8 @@ TEST_F(Subnets, AMemberThatDoesNotAcceptThemNeitherRoutesNorHearsThem) {
 }
 
 TEST_F(Subnets, OnlyTheChosenExitCarriesTheRestAndItsRoutesOutlastIt) {
-    grant(office, "0.0.0.0/0");
-    grant(lab, "0.0.0.0/0");
+    assign(office, "0.0.0.0/0");
+    assign(lab, "0.0.0.0/0");
     EXPECT_TRUE(laptop.node->steering().routed.empty());
     laptop.settings.exit = "lab";
     world.reconfigure(laptop);
@@ -67,8 +67,8 @@ TEST_F(Subnets, OnlyTheChosenExitCarriesTheRestAndItsRoutesOutlastIt) {
 }
 
 TEST_F(Subnets, ALanThatClaimsHalfTheInternetTakesNothingOutOfTheTunnel) {
-    grant(office, "203.0.113.0/24");
-    grant(lab, "0.0.0.0/0");
+    assign(office, "203.0.113.0/24");
+    assign(lab, "0.0.0.0/0");
     laptop.settings.exit = "lab";
     laptop.more_interfaces = {{5, "wlan0", {*Prefix::parse("192.168.1.5/1")}, true}};
     world.start(laptop);
@@ -78,7 +78,7 @@ TEST_F(Subnets, ALanThatClaimsHalfTheInternetTakesNothingOutOfTheTunnel) {
 }
 
 TEST_F(Subnets, APrefixYieldsToTheLanThatTheLaptopIsOnAndReturnsWhenItLeaves) {
-    grant(office, "192.168.1.0/24");
+    assign(office, "192.168.1.0/24");
     world.move(laptop, &world.lan("192.168.1.0/24", Nat::cone()));
     EXPECT_TRUE(laptop.node->steering().routed.empty());
     EXPECT_TRUE(world.warns(laptop, "office's 192.168.1.0/24"));
@@ -89,9 +89,9 @@ TEST_F(Subnets, APrefixYieldsToTheLanThatTheLaptopIsOnAndReturnsWhenItLeaves) {
 }
 
 TEST_F(Subnets, AnExitSpeaksForNoOtherMembersSubnetNorForTheLan) {
-    grant(lab, "0.0.0.0/0");
-    grant(lab, "10.9.0.0/16");
-    grant(office, "10.9.7.0/24");
+    assign(lab, "0.0.0.0/0");
+    assign(lab, "10.9.0.0/16");
+    assign(office, "10.9.7.0/24");
     laptop.settings = {.direct = false, .exit = "lab", .exclude = {*Prefix::parse("192.0.2.0/24")}};
     laptop.more_interfaces = {
         {5, "wlan0", {*Prefix::parse("192.168.1.5/24"), *Prefix::parse("203.0.113.77/24")}, true}};
@@ -105,8 +105,8 @@ TEST_F(Subnets, AnExitSpeaksForNoOtherMembersSubnetNorForTheLan) {
 }
 
 TEST_F(Subnets, AnErrorFromBehindARouterPassesOnlyIfItIsAboutThatRoutersSubnet) {
-    grant(office, "192.168.0.0/16");
-    grant(lab, "172.16.0.0/16");
+    assign(office, "192.168.0.0/16");
+    assign(lab, "172.16.0.0/16");
     const auto error_about = [&](const Ip& destination) {
         const Bytes sent = numbered_packet(laptop.overlay_ip(), destination, 1);
         laptop.tun.clear();
@@ -120,7 +120,7 @@ TEST_F(Subnets, AnErrorFromBehindARouterPassesOnlyIfItIsAboutThatRoutersSubnet) 
     EXPECT_FALSE(error_about(lab.overlay_ip()));
 
     // One that may send from anywhere is judged by the receiver alone.
-    grant(office, "0.0.0.0/0");
+    assign(office, "0.0.0.0/0");
     EXPECT_TRUE(error_about(*Ip::parse("192.168.3.3")));
     EXPECT_FALSE(error_about(*Ip::parse("172.16.3.3")));
     EXPECT_FALSE(error_about(lab.overlay_ip()));

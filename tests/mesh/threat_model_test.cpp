@@ -97,7 +97,7 @@ TEST(ThreatModel, AMemberThatIsCutOffGoesOnTrustingARevokedOne) {
     EXPECT_FALSE(delivers(world, *n[1], *n[0]));
 }
 
-TEST(ThreatModel, AMembersKeyAdmitsNobodyAndGrantsNothing) {
+TEST(ThreatModel, AMembersKeyAdmitsNobodyAndAssignsNothing) {
     Founder founder;
     const trust::Identity mallory = founder.admit("mallory");
     const trust::Roster before = founder.roster();

@@ -41,7 +41,8 @@ def test_a_link_that_drops_data_while_probes_pass_is_avoided_and_named(lab, figu
     with Pinger(a.host, b.address, interval=0.1, size=1200 if fault == "large data" else 56) as pinger:
         pinger.wait_for_answers(20)
         watch = Stopwatch()
-        cables[hop][ends[1].host].drop_incoming(f"meta l4proto udp {FAULTS[fault]}")
+        # With TCP open, the link would move there and be sound again.
+        cables[hop][ends[1].host].drop_incoming(f"meta l4proto udp {FAULTS[fault]}", "meta l4proto tcp")
         pinger.wait_for_answers(20)
         figure("Traffic back after a link drops data while probes pass", pinger.longest_gap(watch.start), 3)
         link = "the link between {} and {} answers probes".format(*sorted(end.name for end in ends))

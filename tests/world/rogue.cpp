@@ -26,10 +26,9 @@ void Rogue::Party::established(Time now, link::Established result) {
     if (this == &rogue.far_) return keyring.install(now, std::move(result.keys));
     if (!rogue.link_) {
         link::Sink& sink = rogue;
-        rogue.link_.emplace(now, result.peer.address, result.way.path, 1360, sink, rogue.world_.random,
-                            rogue.counters_);
+        rogue.link_.emplace(now, result.peer.address, result.way.path, sink, rogue.world_.random, rogue.counters_);
     }
-    rogue.link_->set_stance(now, {link::Role::routing});
+    rogue.link_->set_terms(now, {.role = link::Role::routing});
     rogue.link_->add_keys(now, std::move(result.keys), result.way.path);
 }
 

@@ -2,12 +2,12 @@
 
 #include <stdexcept>
 
+#include "shoal/mesh/ladder.hpp"
 #include "shoal/mesh/starting_roster.hpp"
 
 namespace shoal::test {
 namespace {
 
-constexpr std::uint16_t tcp_source_port = 40000;
 constexpr std::size_t wire_headers = 14 + 20 + 8;
 
 Ip next_ip(Network& network) {
@@ -41,6 +41,9 @@ Network& World::lan(std::string_view prefix, Nat nat, Network* uplink) {
 }
 
 void World::renumber(Network& network, const Ip& outside) {
+    for (const Machine& machine : machines) {
+        if (machine.network == &network) break_connections(machine);
+    }
     behind_.erase({network.uplink, std::exchange(network.nat.outside, outside)});
     behind_[{network.uplink, outside}] = &network;
 }
@@ -93,6 +96,7 @@ void World::wire(Machine& from, const Machine& to) {
 }
 
 void World::attach(Machine& machine, Network* network) {
+    break_connections(machine);
     attached_.erase({machine.network, machine.ip});
     machine.network = network;
     if (network == nullptr) return;
@@ -152,6 +156,7 @@ void World::start_all(Duration wait) {
 }
 
 void World::kill(Machine& machine) {
+    break_connections(machine);
     machine.node.reset();
     machine.released_node.reset();
     schedule(machine);
@@ -230,10 +235,13 @@ void World::transmit(Machine& from, const Path& path, ByteView bytes, std::uint8
     if (tap) tap(from, path, bytes);
 
     Flight flight{.from = &from, .path = {from.endpoint()}, .bytes = to_bytes(bytes), .tos = tos};
-    flight.path.transport = path.transport;
-    if (path.is_stream() && path.can_be_dialled())
-        flight.path = {{from.ip, tcp_source_port}, {}, 0, path.transport, Origin::accepted};
-    if (!path.remote.ip.is_multicast()) return route(std::move(flight), from.network, path.remote);
+    if (path.is_stream()) return transmit_on_stream(std::move(flight), path);
+    if (!path.remote.ip.is_multicast()) {
+        const auto arrival = route(from, from.settings.port, path);
+        if (!arrival || arrival->port != arrival->to->settings.port) return;
+        flight.path.remote = arrival->source;
+        return land(std::move(flight), *arrival->to);
+    }
     for (auto at = attached_.lower_bound({from.network, Ip{}});
          at != attached_.end() && at->first.first == from.network; ++at) {
         Machine& to = *at->second;
@@ -241,33 +249,85 @@ void World::transmit(Machine& from, const Path& path, ByteView bytes, std::uint8
     }
 }
 
-void World::route(Flight flight, Network* network, Endpoint destination) {
-    Endpoint& source = flight.path.remote;
+std::optional<World::Arrival> World::route(const Machine& from, std::uint16_t source_port, const Path& path) {
+    Endpoint source{from.ip, source_port};
+    Endpoint destination = mesh::without_nat64(from.settings.nat64, path.remote);
+    if (path.transport == Transport::wss && from.settings.proxy) {
+        const auto named = std::ranges::find(machines, path.name.host(), &Machine::name);
+        if (named != machines.end()) destination.ip = named->ip;
+    } else if (from.settings.nat64 && path.remote.ip.is_v4()) {
+        return std::nullopt;
+    }
+    Network* network = from.network;
     const Network* came_from = nullptr;
     for (; !network->prefix.contains(destination.ip); network = network->uplink) {
-        if (network->uplink == nullptr) return;
-        source = network->nat.translate(now_, source, destination, !flight.udp());
+        if (network->uplink == nullptr) return std::nullopt;
+        source = network->nat.translate(now_, source, destination, path.is_stream());
         came_from = network;
     }
     while (!attached_.contains({network, destination.ip})) {
         const auto behind = behind_.find({network, destination.ip});
-        // There is no hairpin.
-        if (behind == behind_.end() || behind->second == came_from) return;
+        // There is no hairpin, and no connection is let in.
+        if (behind == behind_.end() || behind->second == came_from || path.is_stream()) return std::nullopt;
         network = behind->second;
         const auto inside = network->nat.admit(now_, source, destination.port);
-        if (!inside) return;
+        if (!inside) return std::nullopt;
         destination = *inside;
     }
-    Machine& to = *attached_.at({network, destination.ip});
-    const bool to_dialler = flight.path.is_stream() && flight.path.can_be_dialled();
-    if (destination.port == (to_dialler ? tcp_source_port : to.settings.port)) land(std::move(flight), to);
+    Machine* to = attached_.at({network, destination.ip});
+    source.ip = mesh::to_nat64(to->settings.nat64, source.ip).value_or(source.ip);
+    return Arrival{to, source, destination.port};
+}
+
+void World::transmit_on_stream(Flight flight, const Path& path) {
+    const auto is_sender = [&](const Connection::End& end) { return end.machine == flight.from && end.path == path; };
+    const auto is_open = [this](Connection::End& end) {
+        if (!end.machine->node || end.machine->node->uses(end.path)) end.last_used = now_;
+        return now_ - end.last_used < 10s;
+    };
+    auto found =
+        std::ranges::find_if(connections_, [&](const auto& each) { return std::ranges::any_of(each.ends, is_sender); });
+    if (found != connections_.end() && !std::ranges::all_of(found->ends, is_open))
+        connections_.erase(std::exchange(found, connections_.end()));
+    if (found == connections_.end()) {
+        const auto made = path.can_be_dialled() ? connect(*flight.from, path) : std::nullopt;
+        if (!made) return;
+        found = connections_.insert(connections_.end(), *made);
+    }
+    const Connection::End& far = found->ends.at(is_sender(found->ends.front()) ? 1 : 0);
+    flight.path = far.path;
+    flight.delay = std::max(found->ready, now_) - now_;
+    land(std::move(flight), *far.machine);
+}
+
+std::optional<World::Connection> World::connect(Machine& from, const Path& path) {
+    const auto arrival = route(from, static_cast<std::uint16_t>(40000 + connections_made_++ % 20000), path);
+    if (!arrival) return std::nullopt;
+    Machine& to = *arrival->to;
+    const bool web = path.transport == Transport::wss;
+    const bool listens =
+        arrival->port == mesh::https_port ? to.listens_on_443 : !web && arrival->port == to.settings.port;
+    if (!listens || !(to.running() || to.program)) return std::nullopt;
+    const Path accepted{arrival->source, to.ip, 0, path.transport,
+                        web && to.behind_web_server ? Origin::forwarded : Origin::accepted};
+    // TLS and the upgrade each take a round trip more.
+    return Connection{{{{&from, path, now_}, {&to, accepted, now_}}}, now_ + delay_between(from, to) * (web ? 6 : 2)};
+}
+
+void World::break_connections(const Machine& machine) {
+    connections_.remove_if([&](const Connection& each) {
+        return std::ranges::count(each.ends, &machine, &Connection::End::machine) != 0;
+    });
+}
+
+Duration World::delay_between(const Machine& a, const Machine& b) const {
+    return a.network == b.network && a.network != &internet ? 200us : a.delay + b.delay;
 }
 
 void World::land(Flight flight, Machine& to) {
     flight.to = &to;
-    flight.path.local = flight.udp() ? to.ip : Ip{};
-    const bool same_lan = flight.from->network == to.network && to.network != &internet;
-    flight.delay = same_lan ? 200us : flight.from->delay + to.delay;
+    if (flight.udp()) flight.path.local = to.ip;
+    flight.delay += delay_between(*flight.from, to);
     if (!filter || filter(flight)) inject(std::move(flight));
 }
 

@@ -3,6 +3,7 @@
 
 #include <deque>
 #include <functional>
+#include <list>
 #include <map>
 #include <memory>
 #include <set>
@@ -55,7 +56,7 @@ struct Machine final : mesh::Host {
     trust::Identity identity;
     trust::Roster roster;
     Address address;
-    mesh::Settings settings;
+    mesh::Settings settings;  ///< Its network follows `proxy` and `nat64`. A proxy resolves the names of machines.
     std::vector<mesh::ConfiguredPeer> peers;
     Bytes stored_contacts;
     bool contacts_dirty = false;
@@ -63,7 +64,9 @@ struct Machine final : mesh::Host {
     Network* network = nullptr;
     Ip ip;
     std::vector<mesh::Interface> more_interfaces;
-    Duration delay = 2ms;  ///< To the middle of its network.
+    Duration delay = 2ms;            ///< To the middle of its network.
+    bool listens_on_443 = false;     ///< For TCP and WebSockets.
+    bool behind_web_server = false;  ///< Which forwards the WebSockets.
     bool asleep = false;
     Duration clock_offset{};
     Time due = never;
@@ -137,6 +140,8 @@ public:
     void wake(Machine& machine);
     /// Null takes it off every network.
     void move(Machine& machine, Network* network);
+    /// Ends its streams, as a restart or a move does.
+    void break_connections(const Machine& machine);
     /// Gives the machine all that the authority has signed.
     void inform(Machine& machine);
     void inform(Machine& machine, const trust::Roster& records);
@@ -168,18 +173,41 @@ public:
     std::function<void(const Machine&, const Path&, ByteView)> tap;
 
 private:
+    /// As in the daemon, a stream is known by its exact path, and is closed once a node has not used it for 10 s.
+    struct Connection {
+        struct End {
+            Machine* machine = nullptr;
+            Path path;
+            Time last_used;
+        };
+
+        std::array<End, 2> ends;
+        Time ready;
+    };
+
+    struct Arrival {
+        Machine* to = nullptr;
+        Endpoint source;
+        std::uint16_t port = 0;
+    };
+
     /// Like `act`, for a call that either version of the node takes.
     void act_on_either(Machine& machine, const auto& call);
     void carry_out(Machine& machine);
     void attach(Machine& machine, Network* network);
     [[nodiscard]] static std::vector<mesh::Interface> interfaces_of(const Machine& machine);
-    void route(Flight flight, Network* network, Endpoint destination);
+    std::optional<Arrival> route(const Machine& from, std::uint16_t source_port, const Path& path);
+    void transmit_on_stream(Flight flight, const Path& path);
+    std::optional<Connection> connect(Machine& from, const Path& path);
+    [[nodiscard]] Duration delay_between(const Machine& a, const Machine& b) const;
     void land(Flight flight, Machine& to);
     void schedule(Machine& machine);
     void receive(Flight& flight);
 
     Time now_{1h};
     std::multimap<Time, Flight> flights_;
+    std::list<Connection> connections_;
+    std::uint16_t connections_made_ = 0;
     std::set<std::pair<Time, std::size_t>> timers_;
     std::map<std::pair<const Network*, Ip>, Machine*> attached_;
     std::map<std::pair<const Network*, Ip>, Network*> behind_;  ///< By the outside of their NATs.

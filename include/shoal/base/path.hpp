@@ -38,7 +38,8 @@ public:
 
     friend bool operator==(const WebName&, const WebName&) = default;
     friend std::strong_ordering operator<=>(const WebName& a, const WebName& b) {
-        return a == b ? std::strong_ordering::equal : std::pair(a.host(), a.target()) <=> std::pair(b.host(), b.target());
+        return a == b ? std::strong_ordering::equal
+                      : std::pair(a.host(), a.target()) <=> std::pair(b.host(), b.target());
     }
 
 private:
@@ -56,6 +57,8 @@ struct Path {
     [[nodiscard]] bool is_stream() const { return transport != Transport::udp; }
     /// Whether `remote` leads to the peer. The port that a connection came from leads nowhere.
     [[nodiscard]] bool can_be_dialled() const { return origin == Origin::dialled; }
+    /// Whether `remote` says where the peer is, and not merely where a proxy is.
+    [[nodiscard]] bool locates_peer() const { return origin != Origin::forwarded && !remote.ip.is_unspecified(); }
 
     friend auto operator<=>(const Path&, const Path&) = default;
 };

@@ -32,6 +32,7 @@ struct Status {
         std::optional<std::string> seen_as;
         bool has_roster = false;
         bool standby = false;
+        std::optional<std::string> why;
 
         static void fields(auto& self, auto field) {
             field("name", self.name);
@@ -50,6 +51,7 @@ struct Status {
             field("seen_as", self.seen_as);
             field("has_roster", self.has_roster);
             field("standby", self.standby);
+            field("why", self.why);
         }
     };
 

@@ -23,6 +23,7 @@ namespace shoal::link {
     EVENT(dismissals_received) \
     EVENT(path_changes) \
     EVENT(paths_evicted) \
+    EVENT(path_test_bytes) \
     EVENT(contacts_evicted) \
     EVENT(subnet_failovers) \
     EVENT(links_losing_data) \

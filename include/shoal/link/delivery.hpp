@@ -27,10 +27,18 @@ public:
         std::uint16_t size = 0;  ///< 0 stands for none.
     };
 
+    /// Bytes of data frames since the link was made. The last two are estimates, from the counts in reports.
+    struct Totals {
+        std::uint64_t sent = 0;
+        std::uint64_t reported = 0;  ///< Of those sent, all that reports have covered.
+        std::uint64_t arrived = 0;
+    };
+
     /// These two run for each packet.
     void sent(const Shape& frame) {
         const std::size_t index = class_of(frame.size);
         ++sent_[index];
+        totals_.sent += frame.size;
         classes_[index].latest = frame;
     }
     void received(std::size_t size) { ++received_[class_of(size)]; }
@@ -44,15 +52,19 @@ public:
     void report(Time now, const FrameCounts& sent, const FrameCounts& received);
     /// The peer may have begun to count afresh.
     void forget_counts() { reported_.reset(); }
-    /// What was measured of another path no longer counts.
-    void new_path();
+    /// What was measured of another path no longer counts. A stream loses nothing, and its probes overtake its data,
+    /// so its reports only add to the totals.
+    void new_path(bool stream);
 
     /// Test frames to send now, for each class that is in doubt and has no traffic to show more.
     std::array<Shape, size_classes> poll(Time now);
     [[nodiscard]] Time deadline() const { return next_test_; }
 
+    [[nodiscard]] const Totals& totals() const { return totals_; }
     /// Of some size, a third or more is lost.
     [[nodiscard]] bool failing() const { return failing_since_ != never; }
+    /// Of some size, nothing arrives.
+    [[nodiscard]] bool drops_a_size() const;
     /// Nothing of any size arrives.
     [[nodiscard]] bool blocked() const { return blocked_; }
     /// While nothing larger arrives, data is split into frames of at most this size.
@@ -90,6 +102,7 @@ private:
 
     FrameCounts sent_{};
     FrameCounts received_{};
+    Totals totals_;
     std::optional<Report> reported_;
     std::array<SizeClass, size_classes> classes_{};
     Time last_report_ = long_ago;
@@ -101,6 +114,7 @@ private:
     std::size_t largest_frame_ = any_size;
     std::uint8_t loss_percent_ = 0;
     bool blocked_ = false;
+    bool stream_ = false;
 };
 
 }  // namespace shoal::link

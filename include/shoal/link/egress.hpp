@@ -27,7 +27,9 @@ public:
 
     /// `left` is the path that was given up for the wanted one.
     void path_changed(const Path& active, const std::optional<Path>& left) {
-        interface_ = egress_.remote == active.remote.ip && egress_.source == active.local ? egress_.interface : 0;
+        // A stream's path is the name of its connection, so nothing may be added to it.
+        const bool routed = !active.is_stream() && egress_.remote == active.remote.ip && egress_.source == active.local;
+        interface_ = routed ? egress_.interface : 0;
         left_ = left;
         wanted_.reset();
         probe_at_ = never;
@@ -42,7 +44,6 @@ public:
 
     [[nodiscard]] Time deadline() const { return probe_at_; }
     [[nodiscard]] bool wants(const Path& path) const { return path == wanted_; }
-    /// The peer follows a move once its probes on the old path go unanswered. What it sends there meanwhile arrives.
     [[nodiscard]] bool has_left(const Path& path) const { return path == left_; }
 
     [[nodiscard]] Path for_sending(Path active) const {

@@ -30,9 +30,10 @@ struct Self {
 enum class DialId : std::uint64_t { none };
 
 struct Dial {
-    std::vector<Way> ways;            ///< All are tried at once, and the first good answer wins.
+    std::vector<Way> ways;            ///< The first good answer wins.
     std::optional<Address> expected;  ///< Nothing accepts any member.
     int sends = 7;                    ///< Seven fill the handshake's lifetime.
+    std::vector<Duration> stagger;    ///< How long each way waits for its turn. Empty if none does.
 };
 
 struct Established {
@@ -80,6 +81,14 @@ public:
     [[nodiscard]] Time deadline() const { return deadline_; }
 
 private:
+    /// An attempt's use of one way.
+    struct Leg {
+        Time send_at = never;
+        int sent = 0;
+        int replies = 0;
+        crypto::Mac cookie{};
+    };
+
     /// A handshake that this end started.
     struct Attempt {
         DialId id{};
@@ -87,14 +96,11 @@ private:
         std::uint32_t index = 0;
         std::optional<SessionIndex::Lease> lease;  ///< Gone, like `noise`, once the finish is written.
         std::optional<crypto::Noise> noise;
-        Bytes message;                     ///< The first Noise message, then the body of the finish.
-        std::vector<crypto::Mac> cookies;  ///< One for each way.
+        Bytes message;  ///< The first Noise message, then the body of the finish.
         Time started;
-        Time resend_at;
         Time expires;
-        int sent = 0;
-        /// For each way, and last for all other sources, so that junk from one place spoils no other.
-        std::vector<int> replies;
+        /// One for each way, and a last for all other sources, so that junk from one place spoils no other.
+        std::vector<Leg> legs;
     };
 
     /// A handshake that this end has answered.
@@ -118,7 +124,9 @@ private:
 
     bool finishes_to_tell(Time now, const Attempt& attempt, const Way& from, const trust::Refusal& refusal);
     void respond(Time now, const Way& from, const Gated& message, ByteView first, std::uint32_t remote_index);
-    void send_attempt(Time now, Attempt& attempt);
+    void send_due(Time now, Attempt& attempt);
+    void send_next(Time now, Attempt& attempt, std::size_t way);
+    void stop_stagger(Address peer, const Way& answered);
     void send_initiation(Time now, const Attempt& attempt, std::size_t way, const trust::GateKey& key);
     Attempt* awaiting_response(std::uint32_t index, const Way& from);
     std::expected<trust::Member, trust::Refusal> identify(const crypto::Noise& noise, const Hello& hello,

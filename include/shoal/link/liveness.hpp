@@ -16,10 +16,6 @@ enum class Urgency : std::uint8_t { rest, control, data };
 
 class Liveness {
 public:
-    /// The first is under the 30 s for which most NATs keep a mapping. The others are for one that is caught
-    /// forgetting.
-    static constexpr std::array<Duration, 3> keepalives{25s, 10s, 5s};
-
     /// The least time between two beats. It is under half a period, so of two members out of step one draws the other.
     static constexpr Duration beat_gap(Duration keepalive) { return keepalive * 2 / 5; }
 
@@ -33,6 +29,12 @@ public:
     void heard(Time now) {
         last_heard_ = now;
         if (!up_) hurry(now);
+    }
+    /// Data came. If it stops, the path may have, and this end may be the only one that can open another. Runs for each
+    /// packet.
+    void data_heard(Time now) {
+        last_data_ = now;
+        if (listen_until_ == never) listen_until_ = now + data_silence;
     }
     /// The peer's keepalive came, which saves ours.
     void peer_probed(Time now);
@@ -60,7 +62,7 @@ public:
     /// False if the answer is too late, or a newer probe has been answered.
     /// `held` is how long the probe and its answer lay in the two ends' sockets.
     bool answered(Time now, std::uint16_t probe, Duration held);
-    [[nodiscard]] Time deadline() const { return next_probe_; }
+    [[nodiscard]] Time deadline() const { return std::min(next_probe_, listen_until_); }
 
     [[nodiscard]] bool up() const { return up_; }
     /// Down, or on the way there.
@@ -74,6 +76,8 @@ public:
     [[nodiscard]] Time silent_since() const { return std::max(down_since_, last_answer_); }
     [[nodiscard]] Time last_heard() const { return last_heard_; }
     [[nodiscard]] Time last_answer() const { return last_answer_; }
+    /// Whether a probe has been answered on this path.
+    [[nodiscard]] bool measured() const { return sample_count_ > 0; }
     /// The least of the latest round trips, so that a queue does not change routes.
     [[nodiscard]] Duration round_trip() const;
     /// The same for the link's price, less the time for which the two ends were too busy to read. A probe that follows
@@ -83,6 +87,9 @@ public:
     [[nodiscard]] std::uint8_t loss_percent() const;
 
 private:
+    static constexpr Duration data_silence = 600ms;
+
+    void notice_silence(Time now);
     void escalate(Time now, Urgency urgency);
     void hurry(Time now);
     void note_keepalive(Time now);
@@ -103,6 +110,8 @@ private:
     Time next_probe_;
     Time last_probe_ = long_ago;
     Time last_heard_ = long_ago;
+    Time last_data_ = long_ago;
+    Time listen_until_ = never;
     Time last_keepalive_ = long_ago;
     Time watch_until_ = long_ago;
     unsigned one_way_sent_ = 0;  ///< Since the last probe.
@@ -111,7 +120,7 @@ private:
     unsigned unanswered_ = 0;
     unsigned answers_while_down_ = 0;
     unsigned peer_probes_ = 0;  ///< Since this end's last probe.
-    Duration keepalive_ = keepalives.front();
+    Duration keepalive_ = 25s;
     unsigned early_owed_ = 0;  ///< Early probes that are still owed.
 
     std::uint16_t newest_probe_ = 0;

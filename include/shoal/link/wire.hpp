@@ -18,6 +18,7 @@ enum class Feature : std::uint8_t {
     exit_dns = 0,            ///< As an exit, it answers `dns_query`.
     detours = 1,             ///< It answers `detour`.
     one_way_keepalives = 2,  ///< It takes a frame of padding for a keepalive, and does not answer it.
+    path_tests = 3,          ///< It answers probes in test frames, and follows a verdict on UDP.
 };
 
 /// One bit for each.
@@ -33,7 +34,7 @@ struct Features {
 };
 
 inline constexpr Features own_features =
-    Features::of({Feature::exit_dns, Feature::detours, Feature::one_way_keepalives});
+    Features::of({Feature::exit_dns, Feature::detours, Feature::one_way_keepalives, Feature::path_tests});
 
 /// The first byte of a datagram.
 enum class Type : std::uint8_t {

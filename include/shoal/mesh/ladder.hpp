@@ -17,6 +17,9 @@ struct Rung {
 /// The earliest first, which is at once. No path comes twice.
 std::vector<Rung> ladder(const ConfiguredPeer& peer, const Settings& settings);
 std::vector<Rung> ladder(const Endpoint& endpoint, const Settings& settings);
+/// For endpoints from any other source. Each keeps its interface, and `only` leaves out the other transports.
+std::vector<Rung> ladder(std::span<const Path> candidates, const Settings& settings,
+                         std::optional<Transport> only = {});
 
 /// The IPv6 address that a NAT64 with this prefix translates to `ip` (RFC 6052), if there is one.
 std::optional<Ip> to_nat64(const std::optional<Prefix>& prefix, const Ip& ip);

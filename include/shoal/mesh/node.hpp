@@ -152,7 +152,7 @@ public:
     /// Has a leaf fetch the topology, and keep it for a minute.
     void want_view(Time now);
 
-    /// Whether an authenticated link runs over this path: a TCP connection that none does can be closed.
+    /// Whether an authenticated link sends, hears or tests on this path. A connection that none does can be closed.
     [[nodiscard]] bool uses(const Path& path) const;
     /// It changes with the settings, the roster and the interfaces.
     [[nodiscard]] Steering steering() const;

@@ -25,6 +25,7 @@ struct LinkStatus {
     std::uint64_t bytes_received = 0;
     std::optional<Endpoint> seen_as;  ///< Where the peer sees this member.
     bool has_roster = false;          ///< The peer has acknowledged the newest records of this member's roster.
+    std::string_view why;             ///< Why it is on a stream. Empty on UDP.
 };
 
 /// A member that this one exchanges traffic with through relays.

@@ -74,12 +74,14 @@ void print_links(const FilePaths& paths, std::vector<Status::Link> links, std::s
                           [](const Status::Link& link) { return link.bytes_sent + link.bytes_received; });
     }
     Table table({"LINK", "PATH", "RTT", "LOSS", "SENT", "RECEIVED"});
+    std::string reasons;
     const std::string rest = first_of(links, limit, [&](const Status::Link& link) {
         table.add({link.name, fmt::format("{} {}{}", link.transport, link.endpoint, link.standby ? ", standby" : ""),
                    format_milliseconds(link.rtt_ms), fmt::format("{}%", link.loss_percent),
                    format_bytes(link.bytes_sent), format_bytes(link.bytes_received)});
+        if (link.why) reasons += fmt::format("The link to {} is on {}: {}\n", link.name, link.transport, *link.why);
     });
-    print(table.text() + rest);
+    print(table.text() + rest + reasons);
 }
 
 Result<> run_status(const StatusOptions& options) {

@@ -7,9 +7,6 @@ namespace {
 
 /// Wi-Fi loses broadcasts, so the first few come close together.
 constexpr Backoff beacon_burst{250ms, 4s};
-/// Whoever arrives on a LAN announces itself, so later beacons matter only when two LANs are bridged together.
-constexpr Duration isolated_beacon_interval = 20s;
-constexpr Duration linked_beacon_interval = 5min;
 
 using BeaconNonce = std::array<std::uint8_t, 12>;
 
@@ -23,26 +20,26 @@ std::uint32_t beacon_mask(const trust::GateKey& key, const BeaconNonce& nonce) {
 void Beacons::restart(Time now) {
     interval_ = beacon_burst.first;
     rounds_ = 0;
-    const bool on_a_lan = std::ranges::any_of(underlay_.interfaces(), &Interface::broadcast);
-    deadline_ = context_.settings.lan && on_a_lan ? now : never;
+    const auto announced_on = [this](const Interface& interface) { return profile_.beacons_on(interface); };
+    deadline_ = std::ranges::any_of(underlay_.interfaces(), announced_on) ? now : never;
 }
 
 void Beacons::handle_timeout(Time now) {
     // A routine beacon goes a little early, with the keepalives.
     const bool with_keepalives =
-        interval_ == linked_beacon_interval && deadline_ <= now + 30s && now - links_.last_beat() < 500ms;
+        interval_ == Profile::routine_beacon_interval && deadline_ <= now + 30s && now - links_.last_beat() < 500ms;
     if (now < deadline_ && !with_keepalives) return;
     const auto keys = context_.roster.gate_keys();
     const trust::GateKey& key = keys[rounds_++ % keys.size()];
     for (const Interface& interface : underlay_.interfaces()) {
-        if (!interface.broadcast || interface.tunnel) continue;
+        if (!profile_.beacons_on(interface)) continue;
         const auto v4 = std::ranges::find_if(interface.addresses, [](const Prefix& own) { return own.ip.is_v4(); });
         const auto v6 = std::ranges::find_if(
             interface.addresses, [](const Prefix& own) { return !own.ip.is_v4() && own.ip.is_link_local(); });
         if (v4 != interface.addresses.end()) announce(interface, v4->ip, key);
         if (v6 != interface.addresses.end()) announce(interface, v6->ip, key);
     }
-    const Duration longest = links_.peers().all().empty() ? isolated_beacon_interval : linked_beacon_interval;
+    const Duration longest = Profile::beacon_interval(links_.peers().all().size());
     interval_ = std::min(interval_, longest);
     deadline_ = now + context_.random.between(interval_ * 3 / 4, interval_);
     // After the first burst, beacons go at the long interval.
@@ -57,15 +54,15 @@ void Beacons::announce(const Interface& interface, const Ip& source, const trust
     const Bytes beacon = link::stamp(key, link::Type::beacon, body, source.octets());
 
     const Ip everyone = Ip::everyone(source.is_v4());
-    links_.send_unsealed({{everyone, context_.settings.port}, source, interface.index}, beacon);
+    context_.send_unsealed({{everyone, context_.settings.port}, source, interface.index}, beacon);
     if (context_.settings.port != default_port) {
-        links_.send_unsealed({{everyone, default_port}, source, interface.index}, beacon);
+        context_.send_unsealed({{everyone, default_port}, source, interface.index}, beacon);
     }
 }
 
 std::optional<Address> Beacons::handle_beacon(const Datagram& datagram) {
     const Ip& source = datagram.path.remote.ip;
-    if (!context_.settings.lan) return std::nullopt;
+    if (!profile_.uses_lan()) return std::nullopt;
     const auto beacon = link::pass_gate(context_.roster.gate_keys(), datagram.bytes, source.octets());
     if (!beacon) {
         context_.counters.add(beacon.error());

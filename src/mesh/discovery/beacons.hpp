@@ -7,8 +7,8 @@ namespace shoal::mesh {
 
 class Beacons {
 public:
-    Beacons(Context& context, const Underlay& underlay, Links& links)
-        : context_(context), underlay_(underlay), links_(links) {}
+    Beacons(Context& context, const Underlay& underlay, const Profile& profile, const Links& links)
+        : context_(context), underlay_(underlay), profile_(profile), links_(links) {}
 
     /// Announces at once, and then ever more rarely.
     void restart(Time now);
@@ -23,7 +23,8 @@ private:
 
     Context& context_;
     const Underlay& underlay_;
-    Links& links_;
+    const Profile& profile_;
+    const Links& links_;
     Duration interval_{};
     std::size_t rounds_ = 0;
     Time deadline_ = never;

@@ -9,7 +9,7 @@ enum ContactsField : std::uint8_t { stored_contact = 1, stored_peer = 2 };
 constexpr std::uint8_t stored_open = 1;
 constexpr std::uint8_t stored_worked = 2;
 
-/// A path as it is dialled: the kernel picks the source, and TCP is tried apart.
+/// A path as it is dialled: the kernel picks the source, and the ladder the transport.
 Path as_dialled(const Path& path) {
     return {path.remote, Ip{}, path.interface};
 }
@@ -46,9 +46,14 @@ Contact& Contacts::heard_of(Address member, const Path& path) {
 
 bool Contacts::worked(Address member, const Path& path, bool open) {
     // The port that a connection came from leads nowhere.
-    if (!path.can_be_dialled()) return false;
+    if (!path.can_be_dialled() || !path.locates_peer()) return false;
     Contact& contact = find_or_add(member);
-    const Path dialled = as_dialled(path);
+    // Port 443 is on the ladder of every endpoint, and is no way back to UDP.
+    const auto same_host =
+        std::ranges::find(contact.paths, path.remote.ip, [](const Path& each) { return each.remote.ip; });
+    const Path dialled = path.is_stream() && same_host != contact.paths.end() ? *same_host : as_dialled(path);
+    // Only UDP shows a member that it is open, but one that has taken a connection will take another.
+    open = open || path.is_stream();
     const bool known =
         contact.worked && contact.open == open && !contact.paths.empty() && contact.paths.front() == dialled;
     std::erase(contact.paths, dialled);

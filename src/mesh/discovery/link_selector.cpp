@@ -23,11 +23,14 @@ constexpr Backoff referral_backoff{1s, 3h, 3};
 
 }  // namespace
 
-LinkSelector::LinkSelector(Context& context, const Underlay& underlay, Links& links, const routing::Router& router,
-                           Contacts& contacts, Referrals& referrals, HolePunch& hole_punch)
+LinkSelector::LinkSelector(Context& context, const Underlay& underlay, const Profile& profile, Links& links,
+                           Dialler& dialler, const routing::Router& router, Contacts& contacts, Referrals& referrals,
+                           HolePunch& hole_punch)
     : context_(context),
       underlay_(underlay),
+      profile_(profile),
       links_(links),
+      dialler_(dialler),
       router_(router),
       contacts_(contacts),
       referrals_(referrals),
@@ -35,13 +38,13 @@ LinkSelector::LinkSelector(Context& context, const Underlay& underlay, Links& li
 
 void LinkSelector::keep(Time now, Address member) {
     chosen_.insert(member);
-    links_.want(now, member, Want::chosen, true);
+    links_.review(now, member);
 }
 
 void LinkSelector::drop(Time now, Address member) {
     chosen_.erase(member);
     trials_.erase(member);
-    links_.want(now, member, Want::chosen, false);
+    links_.review(now, member);
 }
 
 void LinkSelector::reconsider(Time now) {
@@ -51,8 +54,8 @@ void LinkSelector::reconsider(Time now) {
 
 void LinkSelector::link_changed(Time now, Address member, const LinkState& before, const LinkState& after) {
     if (before.up == after.up && before.routing == after.routing && before.declines == after.declines) return;
-    const bool hub = links_.peers().all().size() > Links::most_on_a_laptop;
-    if (after.routing && !before.routing && context_.settings.direct && !hub) {
+    const bool hub = Profile::is_hub(links_.peers().all().size());
+    if (after.routing && !before.routing && profile_.explores() && !hub) {
         request_interval_ = referral_backoff.first;
         next_request_ = now + request_interval_;
         // Even with links enough, a member needs to know of others in case the mesh splits.
@@ -71,8 +74,7 @@ void LinkSelector::start_over(Time now) {
     rest_until_ = long_ago;
     for (auto& [member, contact] : contacts_.all()) contact.retry_at = long_ago;
     for (const Address member : std::set(chosen_)) {
-        const bool allowed = context_.settings.direct || (context_.settings.lan && on_lan(member));
-        if (!allowed) drop(now, member);
+        if (!profile_.may_keep(on_lan(member))) drop(now, member);
     }
     reconsider(now);
 }
@@ -80,7 +82,8 @@ void LinkSelector::start_over(Time now) {
 void LinkSelector::handle_timeout(Time now) {
     if (now < deadline_) return;
     deadline_ = never;
-    links_.set_declining(now, holds_back() || over_budget());
+    const bool declines = profile_.holds_back() || over_budget();
+    if (std::exchange(declines_, declines) != declines) links_.review_all(now);
     review(now);
     shed(now);
     fill(now);
@@ -141,11 +144,6 @@ void LinkSelector::count_failure(Time now) {
     rest_until_ = now + context_.random.between(rest_ / 2, rest_);
 }
 
-std::optional<std::size_t> LinkSelector::budget() const {
-    if (holds_back()) return held_back_budget;
-    return links_.can_be_dialled() ? std::nullopt : std::optional(laptop_budget);
-}
-
 std::size_t LinkSelector::welcome_links() const {
     return static_cast<std::size_t>(std::ranges::count_if(links_.all_up(Links::max_followed), [](const auto* link) {
         return link->role() == link::Role::routing && !link->peer_declines();
@@ -153,10 +151,10 @@ std::size_t LinkSelector::welcome_links() const {
 }
 
 bool LinkSelector::has_room() const {
-    const auto most = budget();
-    if (!most) return chosen_.size() < target;
+    const auto most = profile_.budget();
+    if (!most) return chosen_.size() < Profile::open_target;
     // One that holds back needs a neighbour that relays, and any that declines may be holding back too.
-    if (holds_back() && trials_.empty() && welcome_links() == 0) return links_.routing_links() <= *most;
+    if (profile_.holds_back() && trials_.empty() && welcome_links() == 0) return links_.routing_links() <= *most;
     return links_.routing_links() + pending_trials() < *most;
 }
 
@@ -196,7 +194,7 @@ double LinkSelector::score(Address member, const Contact& contact) const {
     const Address self = context_.self.address;
     const double nearness = 2 / (1 + to_milliseconds(contact.round_trip) / 50);
     const double common = (contact.on_lan ? 4 : 0) + nearness + context_.random.fraction();
-    if (!budget()) {
+    if (!profile_.budget()) {
         const auto own_group = static_cast<std::size_t>(std::ranges::count(chosen_, self.group, &Address::group));
         return common + (contact.open ? 1.5 : 0) + (links_.find_up(member) != nullptr ? 1 : 0) +
                ((member.group == self.group) == (own_group < enough_of_own_group) ? 2 : 0);
@@ -213,16 +211,16 @@ std::optional<Address> LinkSelector::best_candidate(Time now) {
     // One choice is kept for beyond the LAN, so that a site does not hang on its configured peers alone.
     const bool any_afar =
         std::ranges::any_of(contacts_.all(), [this](const auto& each) { return !on_lan(each.first); });
-    const bool room_on_lan =
-        count([this](Address member) { return on_lan(member); }) + (any_afar ? 1 : 0) < budget().value_or(target);
-    const bool looks_afar = context_.settings.direct && !links_.peers().all().empty();
+    const bool room_on_lan = count([this](Address member) { return on_lan(member); }) + (any_afar ? 1 : 0) <
+                             profile_.budget().value_or(Profile::open_target);
+    const bool looks_afar = profile_.explores() && !links_.peers().all().empty();
     // A newcomer on the LAN is not in the roster yet, but nor is an invention, so they are tried one at a time.
     const bool room_for_unknown = count([this](Address member) { return !known(member); }) == 0;
     // A link to another laptop is no use as a standby, and would cost a leaf the whole view.
-    const bool only_servers = budget() && (holds_back() || router_.upstream()) && welcome_links() > 0;
+    const bool only_servers = profile_.budget() && (profile_.holds_back() || router_.upstream()) && welcome_links() > 0;
 
     // With fewer links than this, it goes on looking on its LAN, where a try costs little.
-    const std::size_t least_on_lan = budget() ? *budget() - 1 : Links::max_links;
+    const std::size_t least_on_lan = profile_.budget() ? *profile_.budget() - 1 : Links::max_links;
 
     std::optional<Address> best;
     double best_score = 0;
@@ -232,7 +230,7 @@ std::optional<Address> LinkSelector::best_candidate(Time now) {
         const bool server = contact.open && !contact.on_lan;
         const bool worth_a_try = now >= rest_until_ || (server && contact.last_tried == long_ago) ||
                                  (contact.on_lan && links_.routing_links() < least_on_lan);
-        const bool allowed = contact.on_lan ? (room_on_lan || holds_back()) && context_.settings.lan &&
+        const bool allowed = contact.on_lan ? (room_on_lan || profile_.holds_back()) && profile_.uses_lan() &&
                                                   (room_for_unknown || known(member))
                                             : looks_afar && known(member);
         if (taken || !allowed || !worth_a_try || now < contact.retry_at || (only_servers && !server)) continue;
@@ -254,15 +252,15 @@ void LinkSelector::try_member(Time now, Address member, Contact& contact) {
     contact.retry_at = now + failed_contact_time;
     // A member that seems open may still be behind a firewall, which opens only if it dials too.
     const bool dial_alone = contact.on_lan || contact.open || contact.worked;
-    if (dial_alone) links_.dial(now, contact.paths, member, 4);
-    const Time introduce_at = !context_.settings.direct ? never : dial_alone ? now + 1s : now;
+    if (dial_alone) dialler_.dial(now, contact.paths, member, 4);
+    const Time introduce_at = !profile_.explores() ? never : dial_alone ? now + 1s : now;
     trials_[member] = {introduce_at, now + trial_time};
     wake(std::min(introduce_at, now + trial_time));
 }
 
 void LinkSelector::seek_referrals(Time now) {
-    const auto neighbours = links_.all_up(Links::most_on_a_laptop);
-    if (!context_.settings.direct || neighbours.empty()) return;
+    const auto neighbours = links_.all_up(Profile::most_on_a_laptop);
+    if (!profile_.explores() || neighbours.empty()) return;
     if (now >= next_request_) {
         referrals_.ask(now, neighbours[context_.random.below(neighbours.size())]->peer());
         request_interval_ = referral_backoff.after(request_interval_);
@@ -273,7 +271,7 @@ void LinkSelector::seek_referrals(Time now) {
 }
 
 bool LinkSelector::on_lan(Address member) const {
-    if (const link::Link* link = links_.find_up(member)) return underlay_.on_lan(link->path().remote.ip);
+    if (const link::Link* link = links_.find_up(member)) return underlay_.on_lan(link->path());
     const auto contact = contacts_.all().find(member);
     return contact != contacts_.all().end() && contact->second.on_lan;
 }

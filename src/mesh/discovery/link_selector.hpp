@@ -13,16 +13,8 @@ namespace shoal::mesh {
 
 class LinkSelector {
 public:
-    /// What a member that anyone can dial chooses, however many choose it. That connects any mesh, and survives
-    /// several failures.
-    static constexpr std::size_t target = 6;
-    /// The links of any other member: a server, and two with which the members behind NATs form a ring.
-    static constexpr std::size_t laptop_budget = 3;
-    /// Those of one that holds back from relaying: an upstream and a standby.
-    static constexpr std::size_t held_back_budget = 2;
-
-    LinkSelector(Context& context, const Underlay& underlay, Links& links, const routing::Router& router,
-                 Contacts& contacts, Referrals& referrals, HolePunch& hole_punch);
+    LinkSelector(Context& context, const Underlay& underlay, const Profile& profile, Links& links, Dialler& dialler,
+                 const routing::Router& router, Contacts& contacts, Referrals& referrals, HolePunch& hole_punch);
 
     /// Makes a routing link of one that is up, however many there are.
     void keep(Time now, Address member);
@@ -34,6 +26,9 @@ public:
 
     void handle_timeout(Time now);
     [[nodiscard]] Time deadline() const { return deadline_; }
+    [[nodiscard]] bool has_chosen(Address member) const { return chosen_.contains(member); }
+    /// Whether this member has more links than it wants.
+    [[nodiscard]] bool declines() const { return declines_; }
 
 private:
     struct Trial {
@@ -54,10 +49,9 @@ private:
     void drop(Time now, Address member);
     [[nodiscard]] std::optional<Address> best_candidate(Time now);
     [[nodiscard]] double score(Address member, const Contact& contact) const;
-    /// Nothing stands for no limit.
-    [[nodiscard]] std::optional<std::size_t> budget() const;
-    [[nodiscard]] bool over_budget() const { return links_.routing_links() > budget().value_or(Links::max_links); }
-    [[nodiscard]] bool holds_back() const { return context_.settings.relay != routing::Relay::always; }
+    [[nodiscard]] bool over_budget() const {
+        return links_.routing_links() > profile_.budget().value_or(Links::max_links);
+    }
     /// The routing links whose peers do not decline them.
     [[nodiscard]] std::size_t welcome_links() const;
     [[nodiscard]] bool has_room() const;
@@ -67,7 +61,9 @@ private:
 
     Context& context_;
     const Underlay& underlay_;
+    const Profile& profile_;
     Links& links_;
+    Dialler& dialler_;
     const routing::Router& router_;
     Contacts& contacts_;
     Referrals& referrals_;
@@ -75,6 +71,7 @@ private:
 
     std::set<Address> chosen_;  ///< Those on trial included.
     std::map<Address, Trial> trials_;
+    bool declines_ = false;
     unsigned failures_ = 0;  ///< In a row.
     Duration rest_{};
     Time rest_until_ = long_ago;

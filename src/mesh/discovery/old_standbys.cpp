@@ -23,7 +23,7 @@ void OldStandbys::link_changed(Address peer, const LinkState& before, const Link
 }
 
 void OldStandbys::handle_timeout(Time now) {
-    if (context_.settings.relay != routing::Relay::always) suspend_stale(now);
+    if (profile_.holds_back()) suspend_stale(now);
     deadline_ = never;
     for (auto at = suspended_.begin(); at != suspended_.end();)
         at = maintain(now, at->first, at->second) ? std::next(at) : suspended_.erase(at);
@@ -36,7 +36,8 @@ void OldStandbys::suspend_stale(Time now) {
         if (!router_.is_standby(peer)) history = History::listed;
         const bool stale =
             history == History::listed || (history == History::never_listed && router_.has_met_earlier_run());
-        if (!stale || !router_.is_standby(peer) || !router_.has_other_way(peer) || way_loses_data(peer)) continue;
+        if (!stale || !router_.is_standby(peer) || !router_.has_other_way(peer) || reach_.route_loses_data(peer))
+            continue;
         context_.log(
             now, Severity::info,
             fmt::format("{} runs Shoal 0.1.0, so its link is closed for a few minutes before it can be a standby",
@@ -46,29 +47,20 @@ void OldStandbys::suspend_stale(Time now) {
     }
 }
 
-/// The small packets that test the way may pass where larger ones do not. A leaf knows only the first hop's cost.
-bool OldStandbys::way_loses_data(Address peer) const {
-    const auto hop = router_.lookup(peer, false);
-    return hop && std::ranges::any_of(router_.routes(), [&](const routing::Route& route) {
-               return route.table == routing::Table::scope && route.cost >= cost_of_losing_data &&
-                      (route.destination == peer || route.destination == hop->via);
-           });
-}
-
 bool OldStandbys::maintain(Time now, Address peer, Suspension& suspension) {
     const bool test_due = now >= suspension.asked + suspension_test_interval;
-    const bool needed = context_.settings.relay == routing::Relay::always || links_.routing_links() == 0 ||
-                        (test_due && (sessions_.last_heard(peer) < suspension.asked || way_loses_data(peer)));
+    const bool needed = !profile_.holds_back() || links_.routing_links() == 0 ||
+                        (test_due && (!reach_.answered_since(peer, suspension.asked) || reach_.route_loses_data(peer)));
     if (needed || now >= suspension.ends) {
         if (!needed) history_[peer] = History::forgotten;
         links_.suspend(now, peer, false);
         if (const auto contact = contacts_.all().find(peer); contact != contacts_.all().end())
-            links_.dial(now, contact->second.paths, peer);
+            dialler_.dial(now, contact->second.paths, peer);
         return false;
     }
     if (test_due) {
         suspension.asked = now;
-        send_queue_.test_route(now, peer);
+        reach_.ask(now, peer);
     }
     deadline_ = std::min({deadline_, suspension.asked + suspension_test_interval, suspension.ends});
     return true;

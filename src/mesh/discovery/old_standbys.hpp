@@ -6,19 +6,20 @@
 #include <map>
 
 #include "mesh/discovery/contacts.hpp"
-#include "mesh/forwarding/send_queue.hpp"
+#include "mesh/reach.hpp"
 
 namespace shoal::mesh {
 
 class OldStandbys {
 public:
-    OldStandbys(Context& context, Links& links, const routing::Router& router, const Sessions& sessions,
-                SendQueue& send_queue, Contacts& contacts)
+    OldStandbys(Context& context, const Profile& profile, Links& links, Dialler& dialler, const routing::Router& router,
+                Reach& reach, Contacts& contacts)
         : context_(context),
+          profile_(profile),
           links_(links),
+          dialler_(dialler),
           router_(router),
-          sessions_(sessions),
-          send_queue_(send_queue),
+          reach_(reach),
           contacts_(contacts) {}
 
     void link_changed(Address peer, const LinkState& before, const LinkState& after);
@@ -34,15 +35,15 @@ private:
     };
 
     void suspend_stale(Time now);
-    [[nodiscard]] bool way_loses_data(Address peer) const;
     /// False once it has ended.
     bool maintain(Time now, Address peer, Suspension& suspension);
 
     Context& context_;
+    const Profile& profile_;
     Links& links_;
+    Dialler& dialler_;
     const routing::Router& router_;
-    const Sessions& sessions_;
-    SendQueue& send_queue_;
+    Reach& reach_;
     Contacts& contacts_;
     std::map<Address, History> history_;  ///< Of the neighbours of that version.
     std::map<Address, Suspension> suspended_;

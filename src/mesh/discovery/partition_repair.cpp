@@ -3,7 +3,6 @@
 #include <cstdlib>
 #include <utility>
 
-#include "mesh/discovery/static_peers.hpp"
 #include "shoal/base/backoff.hpp"
 
 namespace shoal::mesh {
@@ -31,15 +30,16 @@ constexpr Duration split_suspected_for = 30min;
 
 }  // namespace
 
-PartitionRepair::PartitionRepair(Context& context, const Underlay& underlay, Links& links,
-                                 const routing::Router& router, Sessions& sessions, SendQueue& send_queue,
-                                 Contacts& contacts, LinkSelector& link_selector)
+PartitionRepair::PartitionRepair(Context& context, const Underlay& underlay, const Profile& profile, Links& links,
+                                 Dialler& dialler, const routing::Router& router, Reach& reach, Contacts& contacts,
+                                 LinkSelector& link_selector)
     : context_(context),
       underlay_(underlay),
+      profile_(profile),
       links_(links),
+      dialler_(dialler),
       router_(router),
-      sessions_(sessions),
-      send_queue_(send_queue),
+      reach_(reach),
       contacts_(contacts),
       link_selector_(link_selector) {}
 
@@ -49,7 +49,7 @@ void PartitionRepair::beacon_heard(Time now, Address member, const Path& path) {
     Contact& contact = contacts_.heard_of(member, path);
     contact.on_lan = true;
     contact.round_trip = {};
-    links_.offer_path(now, member, {path.remote, Ip{}, path.interface});
+    links_.add_candidate(now, member, path);
 
     const Duration gap = now - std::exchange(contact.last_beacon, now);
     // Each beacon comes in both IP families, and perhaps to two ports.
@@ -75,7 +75,7 @@ void PartitionRepair::link_changed(Time now, Address member, const LinkState& be
         checks_[member] = {due};
         next_check_ = std::min(next_check_, due);
     }
-    if (before.up && !after.up && !before.routing && !context_.settings.direct) {
+    if (before.up && !after.up && !before.routing && !profile_.explores()) {
         // Neither end wanted the link, so dialling again would only bring it back for a few seconds at a time.
         if (const auto contact = contacts_.all().find(member); contact != contacts_.all().end())
             contact->second.worked = false;
@@ -115,18 +115,17 @@ void PartitionRepair::check_links(Time now) {
 bool PartitionRepair::check(Time now, Address member, Check& check) {
     const link::Link* link = links_.find_up(member);
     if (link == nullptr || link->role() == link::Role::routing) return false;
-    const Settings& settings = context_.settings;
-    const bool may_choose = settings.direct || (settings.lan && underlay_.on_lan(link->path().remote.ip));
+    const bool may_choose = profile_.may_keep(underlay_.on_lan(link->path()));
 
-    if (!may_choose || in_scope(member) || sessions_.last_heard(member) >= check.asked) {
+    if (!may_choose || reach_.in_scope(member) || reach_.answered_since(member, check.asked)) {
         check = {now + recheck_interval};
         if (const auto contact = contacts_.all().find(member); may_choose && contact != contacts_.all().end())
             contact->second.reached = now;
         return true;
     }
     // A route to its group's landmark says nothing: that may be the landmark of this half.
-    if (check.asked == never && router_.lookup(member, false)) {
-        send_queue_.test_route(now, member);
+    if (check.asked == never && reach_.has_route(member)) {
+        reach_.ask(now, member);
         check = {now + check_time, now};
         return true;
     }
@@ -141,7 +140,7 @@ void PartitionRepair::dial_unlinked(Time now) {
     if (unlinked_.empty()) return;
     const auto drawn =
         std::next(unlinked_.begin(), static_cast<std::ptrdiff_t>(context_.random.below(unlinked_.size())));
-    links_.dial(now, contacts_.all().at(*drawn).paths, *drawn, 4);
+    dialler_.dial(now, contacts_.all().at(*drawn).paths, *drawn, 4);
     unlinked_.erase(drawn);
     next_unlinked_ = now + context_.random.between(1s, 2s);
 }
@@ -150,7 +149,7 @@ void PartitionRepair::dial_remembered(Time now) {
     const bool isolated = links_.peers().all().empty();
     const bool first_round = round_interval_ == Duration{};
     // Without direct links, a member only lets those that it was linked with know that it is back.
-    const bool exploring = context_.settings.direct;
+    const bool exploring = profile_.explores();
 
     // A leaf has nobody in scope, but has a large mesh behind it. It looks only for members that it can dial outright.
     const bool leaf = router_.upstream().has_value();
@@ -170,28 +169,22 @@ void PartitionRepair::dial_remembered(Time now) {
         return std::tuple(std::max(item.second->last_tried, last_loss_), !item.second->worked, !item.second->open,
                           apart);
     });
-    const bool sparing = leaf || (round_interval_ >= late_round && !links_.can_be_dialled());
+    const bool sparing = leaf || (round_interval_ >= late_round && !profile_.open());
     missing.resize(std::min(missing.size(), isolated ? isolated_round_size : sparing ? 1 : round_size));
 
     for (const auto& [member, contact] : missing) {
         contact->last_tried = now;
-        std::vector<Path> paths = contact->paths;
-        if (isolated && !first_round && contact->open)
-            std::ranges::copy(tcp_fallbacks(paths), std::back_inserter(paths));
-        links_.dial(now, paths, member, sparing ? 1 : 3);
+        const bool climbs = isolated && !first_round && contact->open;
+        const auto only = climbs ? std::nullopt : std::optional(Transport::udp);
+        dialler_.dial(now, ladder(contact->paths, context_.settings, only), member, sparing ? 1 : 3);
     }
     round_interval_ = (isolated ? isolated_round_backoff : round_backoff).after(round_interval_);
     const Duration wait = round_interval_ * (sparing && round_interval_ >= late_round && !isolated ? 3 : 1);
     next_round_ = now + context_.random.between(wait * 3 / 4, wait);
 }
 
-bool PartitionRepair::in_scope(Address member) const {
-    const auto hop = router_.lookup(member, false);
-    return hop && hop->table == routing::Table::scope;
-}
-
 bool PartitionRepair::out_of_scope(Address member) const {
-    return links_.find_up(member) == nullptr && !in_scope(member);
+    return links_.find_up(member) == nullptr && !reach_.in_scope(member);
 }
 
 }  // namespace shoal::mesh

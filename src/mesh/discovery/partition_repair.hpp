@@ -6,13 +6,14 @@
 #include <set>
 
 #include "mesh/discovery/link_selector.hpp"
+#include "mesh/reach.hpp"
 
 namespace shoal::mesh {
 
 class PartitionRepair {
 public:
-    PartitionRepair(Context& context, const Underlay& underlay, Links& links, const routing::Router& router,
-                    Sessions& sessions, SendQueue& send_queue, Contacts& contacts, LinkSelector& link_selector);
+    PartitionRepair(Context& context, const Underlay& underlay, const Profile& profile, Links& links, Dialler& dialler,
+                    const routing::Router& router, Reach& reach, Contacts& contacts, LinkSelector& link_selector);
 
     void beacon_heard(Time now, Address member, const Path& path);
     void link_changed(Time now, Address member, const LinkState& before, const LinkState& after);
@@ -33,15 +34,15 @@ private:
     bool check(Time now, Address member, Check& check);
     void dial_unlinked(Time now);
     void dial_remembered(Time now);
-    [[nodiscard]] bool in_scope(Address member) const;
     [[nodiscard]] bool out_of_scope(Address member) const;
 
     Context& context_;
     const Underlay& underlay_;
+    const Profile& profile_;
     Links& links_;
+    Dialler& dialler_;
     const routing::Router& router_;
-    Sessions& sessions_;
-    SendQueue& send_queue_;
+    Reach& reach_;
     Contacts& contacts_;
     LinkSelector& link_selector_;
 

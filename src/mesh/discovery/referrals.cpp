@@ -1,6 +1,14 @@
 #include "mesh/discovery/referrals.hpp"
 
 namespace shoal::mesh {
+namespace {
+
+/// A WebSocket may end at a web server, and a referral has no room for its name.
+bool is_referable(const Path& path) {
+    return path.can_be_dialled() && path.transport != Transport::wss && !path.remote.ip.is_link_local();
+}
+
+}  // namespace
 
 void Referrals::ask(Time now, Address neighbour) {
     std::erase_if(asked_, [this](Address other) { return links_.find(other) == nullptr; });
@@ -17,9 +25,8 @@ void Referrals::handle_request(Time now, const link::Link& from) {
     const auto draw = [&](const std::vector<Address>& members) {
         for (const Address member : members) {
             const link::Link* link = links_.find_up(member);
-            const bool dialable = link != nullptr && link->path().can_be_dialled() &&
-                                  !link->path().remote.ip.is_link_local();
-            if (member != asker && dialable && drawn.size() < max_referred && std::ranges::count(drawn, link) == 0)
+            if (member != asker && link != nullptr && is_referable(link->path()) && drawn.size() < max_referred &&
+                std::ranges::count(drawn, link) == 0)
                 drawn.push_back(link);
         }
     };
@@ -37,7 +44,8 @@ void Referrals::handle_request(Time now, const link::Link& from) {
     list.u8(static_cast<std::uint8_t>(drawn.size()));
     for (const link::Link* link : drawn) {
         const auto milliseconds = static_cast<std::uint16_t>(link->liveness().round_trip() / 1ms);
-        list.address(link->peer()).endpoint(link->path().remote).u8(link->peer_is_open() ? 1 : 0).u16(milliseconds);
+        list.address(link->peer()).endpoint(context_.as_others_know(link->path().remote));
+        list.u8(link->peer_is_open() ? 1 : 0).u16(milliseconds);
     }
     links_.send_message(now, from.peer(), Message::referrals, list.view());
 }

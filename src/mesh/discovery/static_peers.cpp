@@ -5,7 +5,7 @@
 namespace shoal::mesh {
 namespace {
 
-/// The time from each try to the next. The first is by UDP alone, and the last repeats for good.
+/// The time from each try to the next. The last repeats for good.
 constexpr std::array<Duration, 6> peer_retries{3s, 5s, 5s, 5s, 10s, 20s};
 /// A peer that has been away this many tries is asked less insistently.
 constexpr unsigned eager_tries = 4;
@@ -14,15 +14,6 @@ constexpr Duration invited_interval = 2s;
 constexpr unsigned invited_tries = 1800;
 
 }  // namespace
-
-std::vector<Path> tcp_fallbacks(std::span<const Path> paths) {
-    std::vector<Path> fallbacks;
-    for (const Path& path : paths) {
-        fallbacks.push_back({path.remote, Ip{}, path.interface, Transport::tcp});
-        fallbacks.push_back({{path.remote.ip, https_port}, Ip{}, path.interface, Transport::tcp});
-    }
-    return fallbacks;
-}
 
 void StaticPeers::set(Time now, std::vector<ConfiguredPeer> peers) {
     const std::vector<Peer> former = std::exchange(peers_, {});
@@ -33,12 +24,15 @@ void StaticPeers::set(Time now, std::vector<ConfiguredPeer> peers) {
         if (known == former.end() || known->configured.endpoints != configured.endpoints ||
             known->configured.invited != configured.invited) {
             const link::Link* link = peer.member ? links_.find_up(*peer.member) : nullptr;
-            peer.in_doubt = link == nullptr || std::ranges::count(configured.endpoints, link->path().remote) == 0;
+            peer.in_doubt = link == nullptr || !endpoint_on(configured, link->path());
             start_over(now, peer);
         }
         peer.configured = std::move(configured);
     }
     for (const Peer& peer : former) release(now, peer.member);
+    const bool forced =
+        std::ranges::any_of(peers_, [](const Peer& peer) { return peer.configured.transport.has_value(); });
+    if (std::exchange(any_forced_, forced) || forced) links_.review_all(now);
 }
 
 void StaticPeers::network_changed(Time now) {
@@ -60,16 +54,17 @@ void StaticPeers::link_changed(Time now, Address member, const LinkState& before
     if (before.up == after.up && before.path == after.path) return;
     for (Peer& peer : peers_) {
         // The peer may have dialled in first.
-        const bool here = after.up && std::ranges::count(peer.configured.endpoints, after.path.remote) != 0;
-        if (here) identify(now, peer, member);
+        const auto here = after.up ? endpoint_on(peer.configured, after.path) : std::nullopt;
+        // Several members may share an address, and only one of them its port 443.
+        if (here && here->port == after.path.remote.port) identify(now, peer, member);
         if (peer.member != member) continue;
         if (!after.up) {
             // The link tries its own paths first.
             if (before.up) start_over(now + 1s, peer);
             continue;
         }
-        for (const Path& path : paths_to(peer)) links_.offer_path(now, member, path);
-        if (here && contacts_.peer_answered(peer.configured.name, after.path.remote)) context_.host.contacts_changed();
+        for (const Endpoint& endpoint : as_dialled(peer).endpoints) links_.add_candidate(now, member, {endpoint});
+        if (here && contacts_.peer_answered(peer.configured.name, *here)) context_.host.contacts_changed();
     }
 }
 
@@ -85,15 +80,15 @@ void StaticPeers::handle_timeout(Time now) {
 
 void StaticPeers::dial(Time now, Peer& peer) {
     if (peer.refused_try != peer.tries) peer.refusal.clear();
-    std::vector<Path> paths = paths_to(peer);
+    std::vector<Rung> rungs = ladder(as_dialled(peer), context_.settings);
     if (peer.configured.invited && peer.tries < invited_tries) {
-        peer.dials = {links_.dial(now, paths, std::nullopt, 1), peer.dials.front()};
+        std::erase_if(rungs, [](const Rung& rung) { return rung.after > 0s; });
+        peer.dials = {dialler_.dial(now, rungs, std::nullopt, 1), peer.dials.front()};
         peer.next_try = now + invited_interval;
         ++peer.tries;
         return;
     }
-    if (peer.tries > 0) std::ranges::copy(tcp_fallbacks(paths), std::back_inserter(paths));
-    peer.dials = {links_.dial(now, paths, std::nullopt, peer.tries < eager_tries ? 7 : 2), peer.dials.front()};
+    peer.dials = {dialler_.dial(now, rungs, std::nullopt, peer.tries < eager_tries ? 7 : 2), peer.dials.front()};
     peer.next_try = now + nth_wait(peer_retries, peer.tries++);
 }
 
@@ -103,7 +98,8 @@ std::vector<UnreachedPeer> StaticPeers::unreached() const {
         // One list of peers is often copied to every member, the listed ones included. Such a peer is still dialled,
         // as anyone on the path can make a member meet itself by echoing its datagrams.
         if (reached(peer) || peer.refusal == link::Handshaker::is_self) continue;
-        const std::string why = peer.configured.endpoints.empty() ? "its name does not resolve" : "no answer";
+        const bool nowhere = ladder(peer.configured, context_.settings).empty();
+        const std::string why = nowhere ? "its name does not resolve" : "no answer";
         list.push_back({peer.configured.name, peer.refusal.empty() ? why : peer.refusal});
     }
     return list;
@@ -113,13 +109,44 @@ bool StaticPeers::reached(const Peer& peer) const {
     return peer.member && !peer.in_doubt && links_.find_up(*peer.member) != nullptr;
 }
 
-std::vector<Path> StaticPeers::paths_to(const Peer& peer) const {
-    std::vector<Path> paths;
-    paths.reserve(peer.configured.endpoints.size());
-    for (const Endpoint& endpoint : peer.configured.endpoints) paths.push_back({endpoint});
-    const auto remembered = contacts_.last_answer(peer.configured.name);
-    if (paths.empty() && remembered) paths.push_back({*remembered});
-    return paths;
+std::vector<Rung> StaticPeers::ladder_to(Address member) const {
+    std::vector<Rung> rungs;
+    for (const Peer& peer : peers_) {
+        if (peer.member == member)
+            std::ranges::copy(ladder(as_dialled(peer), context_.settings), std::back_inserter(rungs));
+    }
+    return rungs;
+}
+
+link::Transports StaticPeers::transports_to(std::optional<Address> member, const Ip& ip) const {
+    // A dial to whoever is there comes from an entry's own ladder.
+    if (!any_forced_ || !member) return link::Transports::all();
+    const Ip known_as = context_.as_others_know({ip}).ip;
+    link::Transports allowed;
+    for (const Peer& peer : peers_) {
+        const ConfiguredPeer& entry = peer.configured;
+        if (peer.member ? peer.member != member : std::ranges::count(entry.endpoints, known_as, &Endpoint::ip) == 0)
+            continue;
+        allowed = allowed | (entry.transport ? link::Transports::only(*entry.transport) : link::Transports::all());
+    }
+    return allowed == link::Transports() ? link::Transports::all() : allowed;
+}
+
+ConfiguredPeer StaticPeers::as_dialled(const Peer& peer) const {
+    ConfiguredPeer entry = peer.configured;
+    const auto remembered = contacts_.last_answer(entry.name);
+    if (entry.endpoints.empty() && remembered) entry.endpoints.push_back(*remembered);
+    return entry;
+}
+
+std::optional<Endpoint> StaticPeers::endpoint_on(const ConfiguredPeer& peer, const Path& path) const {
+    if (!path.can_be_dialled()) return std::nullopt;
+    const auto found = std::ranges::find_if(peer.endpoints, [&](const Endpoint& endpoint) {
+        const Endpoint known = context_.as_others_know(endpoint);
+        const Endpoint remote = context_.as_others_know(path.remote);
+        return known.ip == remote.ip && (known.port == remote.port || path.is_stream());
+    });
+    return found == peer.endpoints.end() ? std::nullopt : std::optional(*found);
 }
 
 StaticPeers::Peer* StaticPeers::dialled_as(link::DialId dial) {
@@ -133,12 +160,14 @@ void StaticPeers::identify(Time now, Peer& peer, Address member) {
     peer.in_doubt = false;
     if (peer.member == member) return;
     release(now, std::exchange(peer.member, member));
-    links_.want(now, member, Want::configured, true);
+    members_.insert(member);
+    links_.review(now, member);
 }
 
 void StaticPeers::release(Time now, std::optional<Address> member) {
     if (member && std::ranges::count(peers_, member, &Peer::member) == 0) {
-        links_.want(now, *member, Want::configured, false);
+        members_.erase(*member);
+        links_.review(now, *member);
     }
 }
 

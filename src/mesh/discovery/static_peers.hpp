@@ -6,13 +6,10 @@
 
 namespace shoal::mesh {
 
-/// The TCP paths to try where UDP to these draws nothing: the same port, and 443.
-std::vector<Path> tcp_fallbacks(std::span<const Path> paths);
-
 class StaticPeers {
 public:
-    StaticPeers(Context& context, Links& links, Contacts& contacts)
-        : context_(context), links_(links), contacts_(contacts) {}
+    StaticPeers(Context& context, Links& links, Dialler& dialler, Contacts& contacts)
+        : context_(context), links_(links), dialler_(dialler), contacts_(contacts) {}
 
     void set(Time now, std::vector<ConfiguredPeer> peers);
     void network_changed(Time now);
@@ -23,6 +20,10 @@ public:
     void handle_timeout(Time now);
     [[nodiscard]] Time deadline() const { return deadline_; }
     [[nodiscard]] std::vector<UnreachedPeer> unreached() const;
+    [[nodiscard]] bool lists(Address member) const { return members_.contains(member); }
+    [[nodiscard]] std::vector<Rung> ladder_to(Address member) const;
+    /// What the entries for that member allow. Until an entry's member is known, it speaks for its addresses.
+    [[nodiscard]] link::Transports transports_to(std::optional<Address> member, const Ip& ip) const;
 
 private:
     struct Peer {
@@ -37,7 +38,10 @@ private:
     };
 
     [[nodiscard]] bool reached(const Peer& peer) const;
-    [[nodiscard]] std::vector<Path> paths_to(const Peer& peer) const;
+    /// The entry, with the endpoint that last answered if its name does not resolve.
+    [[nodiscard]] ConfiguredPeer as_dialled(const Peer& peer) const;
+    /// The one of the entry's endpoints that a link's path leads to.
+    [[nodiscard]] std::optional<Endpoint> endpoint_on(const ConfiguredPeer& peer, const Path& path) const;
     Peer* dialled_as(link::DialId dial);
     void identify(Time now, Peer& peer, Address member);
     void release(Time now, std::optional<Address> member);
@@ -46,8 +50,11 @@ private:
 
     Context& context_;
     Links& links_;
+    Dialler& dialler_;
     Contacts& contacts_;
     std::vector<Peer> peers_;
+    std::set<Address> members_;
+    bool any_forced_ = false;
     Time deadline_ = never;
 };
 

@@ -22,7 +22,7 @@ bool NameServer::intercepts(const Ip& server, const PrefixTable::Entry& entry) c
     using enum PrefixTable::Entry::Kind;
     if (!asks_exit() || entry.prefix.length == 0) return false;
     if (entry.kind == lan || entry.kind == served) return true;
-    // The LAN's own name server stays the LAN's, even inside a longer grant.
+    // The LAN's own name server stays the LAN's, even inside a longer assignment.
     return entry.kind == routed && std::ranges::count(service_.servers, server) != 0 &&
            std::ranges::any_of(prefixes_.steering().local,
                                [&](const Prefix& network) { return network.contains(server); });

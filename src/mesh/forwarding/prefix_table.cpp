@@ -25,7 +25,7 @@ void PrefixTable::rebuild() {
     exit_.reset();
     steering_ = {.excluded = context_.settings.exclude};
 
-    add_grants();
+    add_assignments();
     add_preferred();
     add_lans();
     std::erase_if(table_, [this](const Entry& entry) {
@@ -38,11 +38,11 @@ void PrefixTable::rebuild() {
     for (const Entry& entry : table_) {
         if (!entry.routers.empty() && entry.prefix.length != 0) steering_.routed.push_back(entry.prefix);
     }
-    // Whatever becomes of the exit, and whichever families it is granted, nothing may go around it.
+    // Whatever becomes of the exit, and whichever families it is assigned, nothing may go around it.
     if (uses_exit_) steering_.routed.insert(steering_.routed.end(), {Prefix{Ip::v4(0)}, Prefix{Ip{}}});
 }
 
-void PrefixTable::add_grants() {
+void PrefixTable::add_assignments() {
     const Settings& settings = context_.settings;
     const trust::Member* exit = settings.exit.empty() ? nullptr : context_.roster.find(settings.exit);
     uses_exit_ = !settings.exit.empty() && (exit == nullptr || exit->address != context_.self.address);
@@ -68,31 +68,33 @@ void PrefixTable::add_grants() {
 
 /// The part that a preferred prefix has in common with a routed one goes to the routers of the longest such.
 void PrefixTable::add_preferred() {
-    const std::vector<Entry> grants = table_;
+    const std::vector<Entry> assignments = table_;
     for (const Prefix& preferred : context_.settings.prefer) {
         int longest_around = -1;
-        for (const Entry& grant : grants) {
-            if (grant.prefix.contains(preferred)) longest_around = std::max<int>(longest_around, grant.prefix.length);
+        for (const Entry& assignment : assignments) {
+            if (assignment.prefix.contains(preferred))
+                longest_around = std::max<int>(longest_around, assignment.prefix.length);
         }
-        for (const Entry& grant : grants) {
-            const bool around = grant.prefix.contains(preferred) && grant.prefix.length == longest_around;
-            if (grant.routers.empty() || (!around && !preferred.contains(grant.prefix))) continue;
-            table_.push_back({around ? preferred : grant.prefix, Kind::preferred, grant.routers});
+        for (const Entry& assignment : assignments) {
+            const bool around = assignment.prefix.contains(preferred) && assignment.prefix.length == longest_around;
+            if (assignment.routers.empty() || (!around && !preferred.contains(assignment.prefix))) continue;
+            table_.push_back({around ? preferred : assignment.prefix, Kind::preferred, assignment.routers});
             steering_.preferred.push_back(table_.back().prefix);
         }
     }
 }
 
-/// A LAN is an entry too, so that no member with a wider grant can speak as one of its hosts.
+/// A LAN is an entry too, so that no member with a wider assignment can speak as one of its hosts.
 void PrefixTable::add_lans() {
-    const auto grants = context_.roster.subnets();
+    const auto assignments = context_.roster.subnets();
     for (const Interface& interface : underlay_.interfaces()) {
         for (const Prefix& address : interface.addresses) {
-            const auto reached_by_router = [&](const trust::Subnet& grant) {
-                return grant.owner != context_.self.address && grant.prefix.length != 0 &&
-                       grant.prefix.contains(address.ip);
+            const auto reached_by_router = [&](const trust::Subnet& assignment) {
+                return assignment.owner != context_.self.address && assignment.prefix.length != 0 &&
+                       assignment.prefix.contains(address.ip);
             };
-            steering_.inside_a_subnet = steering_.inside_a_subnet || std::ranges::any_of(grants, reached_by_router);
+            steering_.inside_a_subnet =
+                steering_.inside_a_subnet || std::ranges::any_of(assignments, reached_by_router);
 
             // Whoever runs a DHCP server picks its range, and a public one may be any site's.
             const bool chosen_here = (interface.containers || interface.tunnel) && address.is_plausible_lan();
@@ -105,7 +107,7 @@ void PrefixTable::add_lans() {
                     return entry.kind >= Kind::routed && network.contains(entry.prefix);
                 });
             }
-            // A grant of the very prefix that another VPN has is kept, as the mesh was asked for it.
+            // An assignment of the very prefix that another VPN has is kept, as the mesh was asked for it.
             const bool ties = interface.tunnel && std::ranges::count(table_, network, &Entry::prefix) != 0;
             if (counts && !ties) table_.push_back({network, Kind::lan});
             if (!counts) table_.push_back({Prefix::host(address.ip), Kind::lan});

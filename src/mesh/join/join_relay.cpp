@@ -12,7 +12,7 @@ void JoinRelay::handle_knock(Time now, const Path& from, const link::Gated& mess
     if (knock->inviter == context_.self.address) {
         return context_.host.join_requested({.id = knock->id, .path = from, .gate = message.key}, knock->request);
     }
-    links_.send_unsealed(from, encode_knock_reply(message.key, {knock->id, {}}));
+    context_.send_unsealed(from, encode_knock_reply(message.key, {knock->id, {}}));
     if (context_.roster.find(knock->inviter) == nullptr) return context_.counters.add(Count::no_route);
     if (joiners_.size() == max_joiners) {
         joiners_.pop_front();
@@ -37,7 +37,7 @@ void JoinRelay::answer(Time now, const JoinOrigin& origin, ByteView answer) {
     if (origin.relay) {
         send_queue_.send_message(now, *origin.relay, Message::join_answer, Writer().u64(origin.id).blob(answer).view());
     } else {
-        links_.send_unsealed(origin.path, encode_knock_reply(origin.gate, {origin.id, answer}));
+        context_.send_unsealed(origin.path, encode_knock_reply(origin.gate, {origin.id, answer}));
     }
 }
 
@@ -48,7 +48,7 @@ void JoinRelay::handle_answer(Address from, ByteView value) {
     // Each knock is answered once. One that was repeated from elsewhere must not take the joiner's turn.
     std::erase_if(joiners_, [&](const Joiner& joiner) {
         if (joiner.id != reply.id || joiner.inviter != from) return false;
-        links_.send_unsealed(joiner.path, encode_knock_reply(joiner.gate, reply));
+        context_.send_unsealed(joiner.path, encode_knock_reply(joiner.gate, reply));
         return true;
     });
 }

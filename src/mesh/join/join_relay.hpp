@@ -11,8 +11,7 @@ class JoinRelay {
 public:
     static constexpr std::size_t max_joiners = 64;
 
-    JoinRelay(Context& context, Links& links, SendQueue& send_queue)
-        : context_(context), links_(links), send_queue_(send_queue) {}
+    JoinRelay(Context& context, SendQueue& send_queue) : context_(context), send_queue_(send_queue) {}
 
     void handle_knock(Time now, const Path& from, const link::Gated& message);
     void handle_request(Time now, Address from, ByteView value);
@@ -31,7 +30,6 @@ private:
     bool admit(Time now, ByteView request);
 
     Context& context_;
-    Links& links_;
     SendQueue& send_queue_;
     std::deque<Joiner> joiners_;  ///< The oldest gives way.
     /// A joiner knocks about once a second on each of its ways in. Anyone can replay a knock, and any member can

@@ -38,7 +38,7 @@ void HolePunch::introduce(Time now, Address member) {
 }
 
 void HolePunch::steady_traffic(Time now, Address member) {
-    Attempt* attempt = context_.settings.direct ? attempt_with(member) : nullptr;
+    Attempt* attempt = profile_.explores() ? attempt_with(member) : nullptr;
     if (attempt == nullptr) return;
     attempt->last_traffic = now;
     // This is called from the middle of sending a packet, so the work is left to the timer.
@@ -46,7 +46,8 @@ void HolePunch::steady_traffic(Time now, Address member) {
 }
 
 void HolePunch::network_changed(Time now) {
-    for (auto& [member, attempt] : attempts_) attempt = {.last_traffic = attempt.last_traffic};
+    for (auto& [member, attempt] : attempts_)
+        attempt = {.last_traffic = attempt.last_traffic, .wanted = attempt.wanted};
     if (!attempts_.empty()) deadline_ = now;
 }
 
@@ -76,7 +77,7 @@ void HolePunch::handle_offer(Time now, Address from, ByteView value) {
     deadline_ = std::min(deadline_, now + answer_time);
     attempt->their_nat = nat;
     if (intent == Intent::ask) {
-        if (!context_.settings.direct) return send_offer(now, from, Intent::decline);
+        if (!profile_.explores()) return send_offer(now, from, Intent::decline);
         if (paused(now, *attempt)) return send_offer(now, from, Intent::busy);
         if (now - attempt->answered < 1s || !offers_.allow(now)) return context_.counters.add(Count::offer_limit);
         attempt->answered = now;
@@ -86,9 +87,9 @@ void HolePunch::handle_offer(Time now, Address from, ByteView value) {
         attempt->declined = intent == Intent::decline;
         if (!expected || intent != Intent::accept) return;
     }
-    links_.dial(now, paths, from, punch_sends);
+    dialler_.dial(now, paths, from, punch_sends);
     // The loser of the race to answer may be the better path.
-    for (const Path& path : paths) links_.offer_path(now, from, path);
+    for (const Path& path : paths) links_.add_candidate(now, from, path);
 }
 
 void HolePunch::handle_timeout(Time now) {
@@ -106,8 +107,8 @@ void HolePunch::maintain(Time now, Address member, Attempt& attempt) {
         attempt.failing_since = never;
         attempt.tries = 0;
     }
-    const bool wanted = context_.settings.direct && now - attempt.last_traffic < shortcut_lapse;
-    links_.want(now, member, Want::shortcut, wanted);
+    const bool wanted = profile_.explores() && now - attempt.last_traffic < shortcut_lapse;
+    if (std::exchange(attempt.wanted, wanted) != wanted) links_.review(now, member);
 
     if (wanted && link == nullptr && now - attempt.last_traffic < traffic_stopped && now >= attempt.next_try) {
         attempt.failing_since = std::min(attempt.failing_since, now);
@@ -116,6 +117,11 @@ void HolePunch::maintain(Time now, Address member, Attempt& attempt) {
     }
     if (attempt.next_try > now) deadline_ = std::min(deadline_, attempt.next_try);
     if (lapses_at(attempt) > now) deadline_ = std::min(deadline_, lapses_at(attempt));
+}
+
+bool HolePunch::wants_shortcut(Address member) const {
+    const auto found = attempts_.find(member);
+    return found != attempts_.end() && found->second.wanted;
 }
 
 bool HolePunch::paused(Time now, const Attempt& attempt) {
@@ -132,7 +138,7 @@ std::string_view HolePunch::why_relayed(Time now, Address member) const {
     if (const link::Link* link = links_.find_up(member)) {
         return link->lossy() ? "the direct path loses too many packets" : "the relays cost less than the direct link";
     }
-    if (!context_.settings.direct) return "direct links are off here";
+    if (!profile_.explores()) return "direct links are off here";
     const auto found = attempts_.find(member);
     if (found == attempts_.end() || found->second.tries == 0) return "too little traffic for a shortcut";
     const Attempt& attempt = found->second;

@@ -14,8 +14,14 @@ public:
     static constexpr std::size_t max_attempts = 1024;
     static constexpr std::size_t max_offered = 8;
 
-    HolePunch(Context& context, const Underlay& underlay, Links& links, SendQueue& send_queue)
-        : context_(context), underlay_(underlay), links_(links), send_queue_(send_queue) {}
+    HolePunch(Context& context, const Underlay& underlay, const Profile& profile, Links& links, Dialler& dialler,
+              SendQueue& send_queue)
+        : context_(context),
+          underlay_(underlay),
+          profile_(profile),
+          links_(links),
+          dialler_(dialler),
+          send_queue_(send_queue) {}
 
     /// Sends the member one offer of endpoints.
     void introduce(Time now, Address member);
@@ -26,6 +32,7 @@ public:
 
     void handle_timeout(Time now);
     [[nodiscard]] Time deadline() const { return deadline_; }
+    [[nodiscard]] bool wants_shortcut(Address member) const;
     [[nodiscard]] std::string_view why_relayed(Time now, Address member) const;
 
 private:
@@ -38,6 +45,7 @@ private:
         Time failing_since = never;
         Time next_try = long_ago;
         unsigned tries = 0;
+        bool wanted = false;
         bool declined = false;
         NatKind their_nat = NatKind::unknown;
     };
@@ -50,7 +58,9 @@ private:
 
     Context& context_;
     const Underlay& underlay_;
+    const Profile& profile_;
     Links& links_;
+    Dialler& dialler_;
     SendQueue& send_queue_;
     std::map<Address, Attempt> attempts_;
     /// An offer makes this member send to addresses of another's choosing, so they are rate-limited.

@@ -1,9 +1,8 @@
-// A member that still obeys a removed admin turns away those whom that admin has ended, and so could never hear of the
-// removal from them. So it listens for a moment after its goodbye, for signed records and nothing else.
-#include <algorithm>
-#include <utility>
+#include "mesh/appeals.hpp"
 
-#include "mesh/links.hpp"
+#include <algorithm>
+#include <set>
+#include <utility>
 
 namespace shoal::mesh {
 namespace {
@@ -44,7 +43,7 @@ std::vector<Bytes> endings_missing_from(ByteView proof, const trust::Roster& ros
 
 /// A member takes no admin's certificate while it thinks that an admin has that name, be that itself or its
 /// predecessor. So the room that a proof leaves is filled from such an admin's removal, each time from another start.
-Bytes Links::with_removals(Bytes proof) {
+Bytes Appeals::with_removals(Bytes proof) {
     const trust::Roster& roster = context_.roster;
     std::string name;
     Reader reader(proof);
@@ -65,21 +64,31 @@ Bytes Links::with_removals(Bytes proof) {
     return proof;
 }
 
-void Links::await_appeal(Time now, std::uint32_t index, link::Keyring keyring, ByteView proof) {
+void Appeals::turn_away(Time now, const Path& path, std::unique_ptr<link::Keys> keys, link::Goodbye reason,
+                        ByteView proof) {
+    // One frame is all that these keys will seal, so there is no waiting for the peer to confirm them.
+    keys->initiator = false;
+    const std::uint32_t index = keys->local.number();
+    link::Keyring keyring;
+    keyring.install(now, std::move(keys));
+    const MutableBytes frame = link::control_frame(context_, Message::goodbye, goodbye(reason, proof));
+    keyring.seal(now, link::Type::control, frame);
+    context_.send_control(path, frame);
+
     if (admins_behind(proof).empty()) return;
-    if (appeals_.size() == max_appeals) {
-        appeals_.pop_front();
+    if (awaited_.size() == max_appeals) {
+        awaited_.pop_front();
         context_.counters.add(Count::handshake_limit);
     }
-    appeals_.push_back({index, std::move(keyring), now + link::longest_round_trip});
+    awaited_.push_back({index, std::move(keyring), now + link::longest_round_trip});
 }
 
-bool Links::handle_appeal(Time now, const Datagram& datagram) {
-    while (!appeals_.empty() && appeals_.front().expires <= now) appeals_.pop_front();
+bool Appeals::hear(Time now, const Datagram& datagram) {
+    while (!awaited_.empty() && awaited_.front().expires <= now) awaited_.pop_front();
     if (datagram.bytes.size() < link::sealed_overhead || link::Type{datagram.bytes[0]} != link::Type::control)
         return false;
-    const auto found = std::ranges::find(appeals_, link::session_index(datagram.bytes), &Appeal::index);
-    if (found == appeals_.end()) return false;
+    const auto found = std::ranges::find(awaited_, link::session_index(datagram.bytes), &Awaited::index);
+    if (found == awaited_.end()) return false;
     if (const auto opened = found->keyring.open(now, datagram.bytes); !opened) {
         context_.counters.add(opened.error());
         return true;
@@ -89,13 +98,13 @@ bool Links::handle_appeal(Time now, const Datagram& datagram) {
     Reader goodbye(field->value);
     goodbye.u8();
     // A bad record can cost a signature check, so it is the last.
-    if (!context_.roster.merge(goodbye.blob()) || ++found->frames == max_appeal_frames) appeals_.erase(found);
+    if (!context_.roster.merge(goodbye.blob()) || ++found->frames == max_appeal_frames) awaited_.erase(found);
     return true;
 }
 
-bool Links::appeal(Time now, Entry& entry, ByteView proof) {
+bool Appeals::appeal(Time now, link::Link& link, ByteView proof) {
     const auto admins = admins_behind(proof);
-    if (admins.empty() || !entry.link.keyring().ready() || !own_appeals_.allow(now)) return false;
+    if (admins.empty() || !link.keyring().ready() || !own_appeals_.allow(now)) return false;
     std::vector<Bytes> runs = endings_missing_from(proof, context_.roster);
     // No admin's record counts against an admin.
     if (const ByteView own = context_.roster.appointment_of(context_.serial); !own.empty())
@@ -110,9 +119,7 @@ bool Links::appeal(Time now, Entry& entry, ByteView proof) {
     // Each try starts elsewhere, so that what one has lost or left out comes with another.
     const std::size_t first = context_.random.below(static_cast<std::uint32_t>(runs.size()));
     for (std::size_t count = 0; count < std::min(runs.size(), max_appeal_frames); ++count) {
-        Writer goodbye;
-        goodbye.u8(std::to_underlying(link::Goodbye::outdated)).blob(runs[(first + count) % runs.size()]);
-        entry.link.send_message(now, Message::goodbye, goodbye.view());
+        link.send_message(now, Message::goodbye, goodbye(link::Goodbye::outdated, runs[(first + count) % runs.size()]));
     }
     return true;
 }
