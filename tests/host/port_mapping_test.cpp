@@ -162,6 +162,11 @@ TEST(UpnpHttp, ABodyEndsByItsLengthItsChunksOrTheConnection) {
     }
 }
 
+TEST(UpnpHttp, ALastChunkThatComesInPiecesDoesNotEndTheProcess) {
+    EXPECT_EQ(read_answer("Transfer-Encoding: chunked\r\n\r\n0\r\n\r\n", 1), "");
+    EXPECT_EQ(read_answer("Transfer-Encoding: chunked\r\n\r\n0\n\r\n", 6), "the router's answer is incomplete");
+}
+
 TEST(UpnpHttp, NoPartOfAnAnswerIsEndless) {
     const std::string endless(70'000, '0');
     const std::string chunked = "Transfer-Encoding: chunked\r\n\r\n";
