@@ -151,14 +151,15 @@ prepare_system_tests() {
     PATH=$PATH:$PWD/build/tools/usr/lib/systemd:$PWD/build/tools/lib/systemd
     fetch_program promtool prometheus
     fetch_program systemd-resolved
+    fetch_program nginx
     fetch_program tayga
     fetch_program wireguard-go
     fetch_program wg-quick wireguard-tools
-    # Debian's package of that name has only the service. The tests need the build for nftables.
-    if command -v apt-get >/dev/null; then unpack miniupnpd-nftables build/tools; fi
-    # These would take over this machine's firewall. A test lays them over the /usr of one host of its own.
+    # The tests need miniupnpd's build for nftables, and the squid that can inspect TLS.
     if command -v apt-get >/dev/null; then
         local package
+        for package in miniupnpd-nftables squid-common squid-openssl tinyproxy-bin; do unpack "$package" build/tools; done
+        # These would take over this machine's firewall. A test lays them over the /usr of one host of its own.
         for package in $(packages firewalls); do unpack "$package" build/tools/firewalls; done
     fi
     # Where a release cannot be built, its tests are skipped with the reason.

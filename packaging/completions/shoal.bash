@@ -10,7 +10,7 @@ _shoal() {
     local -a settings=(discovery.direct discovery.lan discovery.port_mapping dns.domain dns.enabled \
         interface.mtu interface.name interface.offload log.level peers port routing.bandwidth \
         routing.metric routing.relay subnets.accept subnets.exclude subnets.exit subnets.prefer \
-        tcp.listen_443)
+        tcp.listen_443 tcp.listen_websocket tcp.proxy)
     # END GENERATED
     # Bash splits --dir=x into three words.
     for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do

@@ -13,7 +13,7 @@ function __shoal_complete
     set -l settings discovery.direct discovery.lan discovery.port_mapping dns.domain dns.enabled \
         interface.mtu interface.name interface.offload log.level peers port routing.bandwidth \
         routing.metric routing.relay subnets.accept subnets.exclude subnets.exit subnets.prefer \
-        tcp.listen_443
+        tcp.listen_443 tcp.listen_websocket tcp.proxy
     # END GENERATED
     for word in $tokens[2..]
         if test -n "$option"

@@ -9,7 +9,7 @@ local -a with_value=(--at --count --dir --drop --endpoint --expires --format --g
 local -a settings=(discovery.direct discovery.lan discovery.port_mapping dns.domain dns.enabled \
     interface.mtu interface.name interface.offload log.level peers port routing.bandwidth \
     routing.metric routing.relay subnets.accept subnets.exclude subnets.exit subnets.prefer \
-    tcp.listen_443)
+    tcp.listen_443 tcp.listen_websocket tcp.proxy)
 # END GENERATED
 for word in "${(@Q)words[2,CURRENT-1]}"; do
     if [[ -n $option ]]; then

@@ -3,8 +3,8 @@
 namespace shoal::cli {
 
 bool Parameter::repeats() const {
-    return !secret && (std::holds_alternative<std::vector<std::string>*>(into) ||
-                       std::holds_alternative<std::vector<std::size_t>*>(into));
+    return !in_pieces && (std::holds_alternative<std::vector<std::string>*>(into) ||
+                          std::holds_alternative<std::vector<std::size_t>*>(into));
 }
 
 std::string_view Parameter::name() const {

@@ -34,11 +34,12 @@ struct Parameter {
     bool* given = nullptr;   ///< Set if the user gave it.
     bool not_empty = false;  ///< So that an unset shell variable does not quietly choose the default.
     bool secret = false;     ///< Every user can read a command line, so it is wiped before the command runs.
+    bool in_pieces = false;  ///< It is one value, even if the shell has split it.
     bool common = false;     ///< The manual and the reference explain it once, and not under each command.
 
     [[nodiscard]] bool is_option() const { return usage.starts_with('-'); }
     [[nodiscard]] bool is_required() const { return !is_option() && !usage.starts_with('['); }
-    /// Whether it can be given several times. A secret is one value, even if the shell has split it.
+    /// Whether it can be given several times.
     [[nodiscard]] bool repeats() const;
     /// "NAME" or "-c,--count".
     [[nodiscard]] std::string_view name() const;

@@ -1,205 +1,127 @@
 #include "cli/join_client.hpp"
 
-#include <poll.h>
-
 #include <set>
 
 #include "cli/console.hpp"
-#include "shoal/base/rate_limit.hpp"
+#include "cli/knocker.hpp"
 #include "shoal/base/text.hpp"
-#include "shoal/daemon/config.hpp"
-#include "shoal/mesh/knock.hpp"
-#include "shoal/os/clock.hpp"
-#include "shoal/os/network.hpp"
-#include "shoal/os/resolver.hpp"
-#include "shoal/os/stream.hpp"
-#include "shoal/os/udp_receiver.hpp"
-#include "shoal/os/udp_sender.hpp"
-#include "shoal/transport/framing.hpp"
 
 namespace shoal::cli {
 namespace {
 
-constexpr Duration knock_interval = 1s;
-/// Rounds of knocks over UDP alone.
-constexpr int rounds_before_tcp = 2;
-/// Whatever a token or a name holds, a join sends little.
-constexpr std::size_t max_targets = 32;
+/// After the answer, for the look-ups and the other replies that show which ways in are worth keeping.
+constexpr Duration last_replies = 300ms;
 
-/// One address of one way in.
-struct Target {
-    std::string way;
-    Endpoint endpoint;
-    os::Descriptor connection;
-    transport::FrameReader reader;
-    transport::FrameQueue queue;
-
-    [[nodiscard]] bool resolved() const { return endpoint.port != 0; }
-};
-
-std::vector<Target> find_targets(const trust::Token& token) {
-    std::vector<Target> targets;
-    for (const std::string& way : token.ways_in) {
-        const auto place = HostPort::parse(way, token.port);
-        const auto addresses = place ? os::resolve(place->host) : fail(place);
-        if (!addresses) {
-            note("warning: cannot try {}: {}", printable(way), addresses.error().message);
-            // A name may resolve on another network, so it is still worth keeping.
-            if (place && targets.size() < max_targets) targets.push_back({way});
-            continue;
-        }
-        for (const Ip& ip : *addresses) {
-            if (targets.size() == max_targets) return targets;
-            targets.push_back({way, {ip, place->port}});
+std::vector<WayIn> parse_ways(const trust::Token& token) {
+    std::vector<WayIn> ways;
+    for (const std::string& text : token.ways_in) {
+        if (auto way = WayIn::parse(text, token.port)) {
+            ways.push_back(std::move(*way));
+        } else {
+            note("warning: cannot try {}: {}", printable(text), way.error().message);
         }
     }
-    return targets;
-}
-
-/// Unlike a beacon, a knock is sent once by a person, so it also goes out on another VPN's bridged LAN.
-std::vector<Path> lan_paths(std::uint16_t port) {
-    std::vector<Path> paths;
-    for (const os::Link& link : os::look_at_network().value_or(os::Network()).links) {
-        if (!link.up || !link.broadcast || link.enslaved) continue;
-        for (const Ip& everyone : {Ip::everyone(true), Ip::everyone(false)}) {
-            paths.push_back({.remote = {everyone, port}, .interface = link.index});
-        }
-    }
-    return paths;
+    return ways;
 }
 
 class JoinClient {
 public:
-    JoinClient(const trust::Token& token, const trust::Identity& identity, Bytes request, os::UdpPort port)
-        : token_(token), identity_(identity), request_(std::move(request)), port_(std::move(port)) {}
+    JoinClient(const trust::Token& token, const trust::Identity& identity, const Bytes& request,
+               const std::optional<HttpProxy>& proxy, transport::Sockets::Ports ports)
+        : token_(token),
+          identity_(identity),
+          has_proxy_(proxy.has_value()),
+          knocker_(std::move(ports), {.gate = token.gate,
+                                      .inviter = token.inviter,
+                                      .request = [request] { return request; },
+                                      .replied = std::bind_front(&JoinClient::hear, this),
+                                      .ways = ways_,
+                                      .proxy = proxy,
+                                      .lan_port = token.port,
+                                      .answer_dials = token.dialled_port != 0}) {}
 
     Result<Admitted> run(Duration timeout) {
-        const Time deadline = os::now() + timeout;
-        for (int round = 0; !outcome_ && os::now() < deadline; ++round) {
-            knock_by_udp();
-            if (round >= rounds_before_tcp) knock_by_tcp();
-            const Time until = std::min(deadline, os::now() + knock_interval);
-            while (!outcome_ && os::now() < until) listen(until);
+        knocker_.run_until(timeout, [this] { return outcome_.has_value(); });
+        if (outcome_ && *outcome_)
+            knocker_.run_until(last_replies, [this] { return heard_at_ && !knocker_.resolver().resolving(); });
+        for (const std::string& problem : knocker_.resolver().problems()) {
+            if (!by_proxy_) note("warning: {}", printable(problem, 400));
         }
         if (!outcome_) return explain_silence();
         if (!*outcome_) return fail(*outcome_);
-        return Admitted{**outcome_, ways_to_keep()};
+        return Admitted{**outcome_, ways_to_keep(), by_proxy_};
     }
 
 private:
-    [[nodiscard]] Bytes new_knock() const {
-        return mesh::encode_knock(token_.gate, {crypto::system_random().u64(), token_.inviter, request_});
-    }
-
-    void knock_by_udp() {
-        std::vector<Path> paths = lan_paths(token_.port);
-        for (const Target& target : targets_) {
-            if (target.resolved()) paths.push_back({target.endpoint});
-        }
-        for (const Path& path : paths) {
-            Bytes knock = new_knock();
-            sender_.send_control(os::now(), std::array{Datagram{path, knock}});
-        }
-    }
-
-    void knock_by_tcp() {
-        if (!dialler_) return;
-        for (Target& target : targets_) {
-            if (!target.resolved()) continue;
-            if (!target.connection) target = {target.way, target.endpoint, dialler_->dial({target.endpoint})};
-            if (target.queue.front().empty()) target.queue.push(new_knock(), true);
-        }
-    }
-
-    void listen(Time until) {
-        std::vector<pollfd> watched;
-        watched.reserve(targets_.size() + os::UdpPort::lane_count);
-        for (Target& target : targets_) {
-            watched.push_back(
-                {target.connection.get(), static_cast<short>(target.queue.front().empty() ? POLLIN : POLLOUT)});
-        }
-        for (std::size_t lane = 0; lane < os::UdpPort::lane_count; ++lane)
-            watched.push_back({port_.lane(lane), POLLIN});
-        const auto wait = std::chrono::ceil<std::chrono::milliseconds>(std::max(until - os::now(), Duration{}));
-        if (poll(watched.data(), watched.size(), static_cast<int>(wait.count())) <= 0) return;
-
-        for (std::size_t i = 0; i < watched.size(); ++i) {
-            if (watched[i].revents == 0) continue;
-            if (i < targets_.size()) {
-                serve_connection(targets_[i]);
-                continue;
-            }
-            for (const auto& datagram : receiver_.receive(i - targets_.size(), 0)) {
-                answer_dial(datagram);
-                hear(datagram.path.remote, datagram.bytes);
-            }
-        }
-    }
-
-    /// The inviter's dial has opened its NAT, so a knock can go back the same way.
-    void answer_dial(const Datagram& datagram) {
-        if (token_.dialled_port == 0 || !mesh::is_dial(token_.gate, datagram.bytes) || !dials_.allow(os::now())) return;
-        Bytes knock = new_knock();
-        sender_.send_control(os::now(), std::array{Datagram{datagram.path, knock}});
-    }
-
-    void serve_connection(Target& target) {
-        if (const ByteView due = target.queue.front(); !due.empty()) {
-            const auto written = os::write_some(target.connection, due);
-            target.queue.pop(written.value_or(0));
-            if (!written) target.connection = {};
-            return;
-        }
-        Bytes buffer(2 * transport::max_frame);
-        std::vector<MutableBytes> frames;
-        const auto count = os::read_some(target.connection, target.reader.prepare(buffer));
-        if (!count || !target.reader.split(buffer, *count, frames)) target.connection = {};
-        for (const ByteView frame : frames) hear(target.endpoint, frame);
-    }
-
-    void hear(const Endpoint& from, ByteView datagram) {
-        const auto reply = mesh::parse_knock_reply(token_.gate, datagram);
-        if (!reply || outcome_) return;
+    void hear(const Path& from, ByteView answer) {
         last_heard_ = from;
-        if (!from.ip.is_link_local() && answered_.size() < max_targets) answered_.insert(from);
-        outcome_ = trust::open_join_answer(token_, identity_, reply->answer);
+        if (!from.remote.ip.is_link_local() && (!outcome_ || !heard_at_)) heard_at_ = from;
+        if (outcome_) return;
+        outcome_ = trust::open_join_answer(token_, identity_, answer);
+        by_proxy_ = outcome_ && knocker_.streams().is_proxied(from);
     }
 
-    /// Names are always kept, and public addresses if they answered. Where none of those did, as when joining on a LAN,
-    /// it is all the public addresses, and the private one that answered.
+    [[nodiscard]] bool has_replied(std::size_t way) const {
+        return std::ranges::any_of(knocker_.attempts(),
+                                   [way](const auto& attempt) { return attempt.way == way && attempt.replied; });
+    }
+
+    /// Names are always kept, as they may resolve on another network, and public addresses if they have replied. Where
+    /// none of those has, as when joining on a LAN, it is all the public addresses, and a private one that has replied.
+    /// If only a link-local address has, which cannot be kept, it is every way in.
     [[nodiscard]] std::vector<std::string> ways_to_keep() const {
-        std::vector<std::string> ways;
-        std::set<Endpoint> covered;
-        const auto keep = [&](const Target& target) {
-            if (std::ranges::count(ways, target.way) == 0) ways.push_back(target.way);
-            covered.insert(target.endpoint);
-        };
-        const auto is_named = [](const Target& target) { return !Endpoint::parse(target.way); };
-        const auto is_lasting = [&](const Target& target) {
-            return is_named(target) || !target.endpoint.ip.is_private();
-        };
-        const auto answered = [&](const Target& target) {
-            return is_lasting(target) && answered_.contains(target.endpoint);
+        const std::vector<mesh::ConfiguredPeer> peers = knocker_.resolver().peers();
+        const auto is_named = [&](std::size_t way) { return !peers[way].web.host().empty(); };
+        const auto is_lasting = [&](std::size_t way) {
+            return is_named(way) || ways_[way].transport || !peers[way].endpoints.front().ip.is_private();
         };
         // An inviter that had to dial cannot be dialled.
-        const bool served = token_.dialled_port != 0 || std::ranges::any_of(targets_, answered);
-        for (const Target& target : targets_) {
-            if (is_named(target)) keep(target);
+        bool served = token_.dialled_port != 0;
+        std::vector<std::string> kept;
+        std::set<Endpoint> covered;
+        for (std::size_t way = 0; way < peers.size(); ++way) {
+            served = served || (is_lasting(way) && has_replied(way));
+            if (!is_named(way)) continue;
+            kept.push_back(peers[way].name);
+            if (!ways_[way].transport) covered.insert(peers[way].endpoints.begin(), peers[way].endpoints.end());
         }
-        for (const Target& target : targets_) {
-            if (!covered.contains(target.endpoint) && (served ? answered(target) : is_lasting(target))) keep(target);
+        bool replied = served;
+        for (std::size_t way = 0; way < peers.size(); ++way) {
+            if (is_named(way) || covered.contains(peers[way].endpoints.front())) continue;
+            const bool keep =
+                is_lasting(way) ? !served || has_replied(way) : !replied && (!heard_at_ || has_replied(way));
+            if (keep) kept.push_back(peers[way].name);
+            replied = replied || (keep && has_replied(way));
         }
-        if (served || answered_.empty()) return ways;
-        ways.push_back(to_string(answered_.contains(*last_heard_) ? *last_heard_ : *answered_.begin()));
-        return ways;
+        // A member that the token does not name has replied on the LAN.
+        if (!replied && heard_at_) kept.push_back(to_string(heard_at_->remote));
+        return kept;
     }
 
-    [[nodiscard]] std::unexpected<Error> explain_silence() const {
+    /// What a web server or a proxy has said, as lines of their own.
+    [[nodiscard]] std::string explain_websockets() {
+        std::set<std::string> causes;
+        for (const Knocker::Attempt& attempt : knocker_.attempts()) {
+            if (ways_[attempt.way].transport == Transport::wss) causes.insert(knocker_.streams().failure(attempt.path));
+        }
+        causes.insert(knocker_.streams().proxy_problem());
+        causes.erase("");
+        std::string lines;
+        for (const std::string& cause : causes) lines += fmt::format("\nBy WebSocket: {}.", printable(cause, 400));
+        if (lines.empty() && !has_proxy_)
+            lines =
+                "\nIf this network lets only the web out, the inviter needs tcp.listen_443. If it has a proxy, first "
+                "run \"shoal set tcp.proxy http://HOST:PORT\" here.";
+        return lines;
+    }
+
+    [[nodiscard]] std::unexpected<Error> explain_silence() {
         if (last_heard_) {
             return fail(
                 "a member answered at {}, but the inviter is offline; try again with the same token when it is "
                 "connected",
-                to_string(*last_heard_));
+                last_heard_->name.host().empty() ? to_string(last_heard_->remote)
+                                                 : std::string(last_heard_->name.host()));
         }
         if (token_.dialled_port != 0) {
             return fail(
@@ -218,32 +140,29 @@ private:
         }
         return fail(
             "no member answered at {} or on this network: the inviter is offline, or port {} is blocked; try "
-            "again with the same token, or ask for one made with --endpoint.\n{}",
-            printable(joined(token_.ways_in)), token_.port, other_way_round);
+            "again with the same token, or ask for one made with --endpoint.\n{}{}",
+            printable(joined(token_.ways_in)), token_.port, other_way_round, explain_websockets());
     }
 
     const trust::Token& token_;
     const trust::Identity& identity_;
-    Bytes request_;
-    os::UdpPort port_;
-    os::UdpSender sender_{port_};
-    os::UdpReceiver receiver_{port_};
-    Result<os::Dialler> dialler_ = os::Dialler::open(0);
-    std::vector<Target> targets_ = find_targets(token_);
-    RateLimit dials_{200ms, 4};
-    std::set<Endpoint> answered_;
-    std::optional<Endpoint> last_heard_;
+    bool has_proxy_;
+    std::vector<WayIn> ways_ = parse_ways(token_);
+    Knocker knocker_;
+    std::optional<Path> last_heard_;
+    std::optional<Path> heard_at_;  ///< The same, of the paths that can be stored.
     std::optional<Result<trust::Roster>> outcome_;
+    bool by_proxy_ = false;
 };
 
 }  // namespace
 
-Result<Admitted> knock(const trust::Token& token, const trust::Identity& identity, std::chrono::seconds timeout) {
-    auto request = trust::encode_join_request(token, identity);
-    if (!request) return fail(request);
-    auto port = os::UdpPort::open(token.dialled_port, 0);
-    if (!port) return fail(port);
-    return JoinClient(token, identity, std::move(*request), std::move(*port)).run(timeout);
+Result<Admitted> knock(const trust::Token& token, const trust::Identity& identity,
+                       const std::optional<HttpProxy>& proxy, std::chrono::seconds timeout) {
+    const auto request = trust::encode_join_request(token, identity);
+    auto ports = request ? transport::Sockets::Ports::open(token.dialled_port, 0) : fail(request);
+    if (!ports) return fail(ports);
+    return JoinClient(token, identity, *request, proxy, std::move(*ports)).run(timeout);
 }
 
 }  // namespace shoal::cli

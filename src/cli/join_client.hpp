@@ -1,6 +1,7 @@
 // The joiner's side of the network: it sends join requests ("knocks" on the wire) until the inviter answers.
 #pragma once
 
+#include "shoal/base/http_proxy.hpp"
 #include "shoal/trust/invitation.hpp"
 
 namespace shoal::cli {
@@ -8,9 +9,11 @@ namespace shoal::cli {
 struct Admitted {
     trust::Roster roster;
     std::vector<std::string> ways_in;  ///< Those worth keeping.
+    bool by_proxy = false;             ///< The answer came through it.
 };
 
-/// Tries the token's ways in and each LAN, over UDP and then also over TCP.
-Result<Admitted> knock(const trust::Token& token, const trust::Identity& identity, std::chrono::seconds timeout);
+/// Tries each LAN, and the token's ways in by every transport.
+Result<Admitted> knock(const trust::Token& token, const trust::Identity& identity,
+                       const std::optional<HttpProxy>& proxy, std::chrono::seconds timeout);
 
 }  // namespace shoal::cli

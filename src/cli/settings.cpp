@@ -1,5 +1,7 @@
 #include "cli/settings.hpp"
 
+#include <sys/stat.h>
+
 #include <algorithm>
 #include <functional>
 #include <thread>
@@ -11,6 +13,7 @@
 #include "shoal/base/text.hpp"
 #include "shoal/daemon/config.hpp"
 #include "shoal/os/files.hpp"
+#include "shoal/store/ownership.hpp"
 #include "shoal/store/store.hpp"
 
 namespace shoal::cli {
@@ -58,20 +61,32 @@ Result<trust::NameBinding> choose_exit(const FilePaths& paths, const std::string
     return trust::NameBinding{name, (*member)->serial};
 }
 
-/// Says whether the file has changed.
+/// The caller holds the store's lock. Says whether the file has changed.
 Result<bool> edit_file(const FilePaths& paths, const std::function<Result<Bytes>(const ConfigFile&)>& edit) {
-    const auto lock = store::Store(paths).lock();
-    const auto old = lock ? os::read_file(paths.config()) : fail(lock);
+    const auto old = os::read_file(paths.config());
     if (!old) return fail(old);
     const ConfigFile file{old->value_or(Bytes()), printable(paths.config().native()), paths.mesh};
     const auto contents = edit(file);
     if (!contents) return fail(contents);
     if (*contents == file.contents) return false;
     if (const auto made = os::make_directories(paths.config_dir, os::Access::everyone); !made) return fail(made);
-    const auto written = *old ? os::rewrite_file(paths.config(), *contents)
-                              : os::create_file(paths.config(), *contents, os::Access::everyone);
+    const auto config = daemon::parse_config(*contents, file.name, file.mesh);
+    const bool secret = config && daemon::holds_password(*config);
+    if (secret && *old && chmod(paths.config().c_str(), 0600) != 0)
+        return fail("{} cannot be kept from other users, so no password is put there: {}", file.name,
+                    std::strerror(errno));
+    const auto written =
+        *old ? os::rewrite_file(paths.config(), *contents)
+             : os::create_file(paths.config(), *contents, secret ? os::Access::owner : os::Access::everyone);
     if (!written) return fail(written);
+    if (secret) store::hand_over_files(paths);
     return true;
+}
+
+template <typename Edit>
+Result<bool> with_lock(const FilePaths& paths, Edit edit) {
+    const auto lock = store::Store(paths).lock();
+    return lock ? edit() : fail(lock);
 }
 
 Result<> put_in_force(const FilePaths& paths) {
@@ -83,13 +98,16 @@ Result<> put_in_force(const FilePaths& paths) {
 
 }  // namespace
 
+Result<bool> store_setting(const FilePaths& paths, const std::string& key, const std::vector<std::string>& values) {
+    return edit_file(paths, [&](const ConfigFile& file) { return set_key(file, key, values); });
+}
+
 Result<> set_setting(const FilePaths& paths, const std::string& key, const std::vector<std::string>& values) {
     // A wrong key or value is named before anything else is looked at.
     if (const auto valid = set_key({.mesh = paths.mesh}, key, values); !valid) return fail(valid);
     const std::string exit = key == exit_key ? to_lower(joined(values, " ")) : "";
     const auto binding = exit.empty() ? trust::NameBinding{} : choose_exit(paths, exit);
-    const auto changed =
-        binding ? edit_file(paths, [&](const ConfigFile& file) { return set_key(file, key, values); }) : fail(binding);
+    const auto changed = binding ? with_lock(paths, [&] { return store_setting(paths, key, values); }) : fail(binding);
     if (!changed) return fail(changed);
     note("{} is {}set in {}.", key, *changed ? "" : "already so ", printable(paths.config().native()));
     if (const auto bound = key == exit_key ? store::Store(paths).save_exit(*binding) : Result<>(); !bound) return bound;
@@ -97,7 +115,8 @@ Result<> set_setting(const FilePaths& paths, const std::string& key, const std::
 }
 
 Result<> unset_setting(const FilePaths& paths, const std::string& key) {
-    const auto changed = edit_file(paths, [&](const ConfigFile& file) { return unset_key(file, key); });
+    const auto changed = with_lock(
+        paths, [&] { return edit_file(paths, [&](const ConfigFile& file) { return unset_key(file, key); }); });
     if (!changed) return fail(changed);
     note("{} is {} {}.", printable(key), *changed ? "taken out of" : "not set in", printable(paths.config().native()));
     if (const auto freed = key == exit_key ? store::Store(paths).save_exit({}) : Result<>(); !freed) return freed;
@@ -114,12 +133,21 @@ Result<> apply_settings(const FilePaths& paths) {
         note(R"(The configuration is applied, but a change of {} needs a restart: run "{}" and "{}".)", joined(keys),
              paths.command("down"), paths.command("up"));
     }
-    warn_of_exit(paths);
+    warn_of_settings(paths);
     return {};
 }
 
-void warn_of_exit(const FilePaths& paths) {
+std::optional<std::string> exposed_password(const FilePaths& paths, const daemon::Config& config) {
+    struct stat file{};
+    if (!daemon::holds_password(config) || stat(paths.config().c_str(), &file) != 0 || (file.st_mode & S_IROTH) == 0)
+        return std::nullopt;
+    return fmt::format(R"(every user can read the proxy's password; run "chmod o-r {}")",
+                       printable(paths.config().native()));
+}
+
+void warn_of_settings(const FilePaths& paths) {
     const auto config = daemon::load_config(paths.config(), paths.mesh);
+    if (const auto exposed = config ? exposed_password(paths, *config) : std::nullopt) note("warning: {}", *exposed);
     if (!config || config->node.exit.empty()) return;
     const std::string& setting = config->node.exit;
     const store::Store store(paths);

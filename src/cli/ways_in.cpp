@@ -28,13 +28,16 @@ auto status_once_mapped(const FilePaths& paths) {
 }
 
 KnownWays ways_from_daemon(const Status& status) {
-    KnownWays ways{.port = status.port, .configured = status.peers};
+    KnownWays ways{.port = status.port};
+    for (const std::string& peer : status.peers) {
+        if (const auto way = WayIn::parse(peer, status.port)) ways.add_configured(*way);
+    }
     for (const std::string& own : status.endpoints) {
         if (const auto endpoint = Endpoint::parse(own)) ways.add_own(*endpoint);
     }
     for (const Status::Link& link : status.links) {
         const auto endpoint = Endpoint::parse(link.endpoint);
-        if (endpoint && link.dialled) ways.add_linked(*endpoint);
+        if (endpoint && link.dialled && link.transport != "wss") ways.add_linked(*endpoint);
     }
     return ways;
 }
@@ -46,7 +49,7 @@ Result<KnownWays> known_ways(const FilePaths& paths) {
     const auto config = daemon::load_config(paths.config(), paths.mesh);
     if (!config) return fail(config);
     KnownWays ways{.port = config->node.port};
-    for (const HostPort& peer : config->peers) ways.configured.push_back(to_string(peer));
+    for (const WayIn& peer : config->peers) ways.add_configured(peer);
     const os::Network network = os::look_at_network(host::mark_for(paths)).value_or(os::Network());
     for (const Ip& ip : mesh::rank_addresses(host::usable_interfaces(network, 0))) ways.add_own({ip, ways.port});
     return ways;
@@ -56,7 +59,7 @@ Result<std::vector<std::string>> ways_for_token(const KnownWays& known, const st
     if (given.size() > max_given_ways) return fail("a token holds at most {} endpoints", max_given_ways);
     std::vector<std::string> ways;
     for (const std::string& text : given) {
-        const auto place = HostPort::parse(text, known.port);
+        const auto place = WayIn::parse(text, known.port);
         if (!place) return fail("--endpoint {}: {}", printable(text), place.error().message);
         ways.push_back(to_string(*place));
     }

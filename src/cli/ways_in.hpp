@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cli/commands.hpp"
+#include "shoal/base/way_in.hpp"
 
 namespace shoal::cli {
 
@@ -11,6 +12,10 @@ struct KnownWays {
     std::vector<std::string> own_public, configured, linked_public, own_private, linked_private;
 
     void add_own(const Endpoint& endpoint) { add(endpoint, own_public, own_private); }
+    /// That this member keeps to UDP or to TCP is a matter of its own network.
+    void add_configured(const WayIn& way) {
+        configured.push_back(way.transport == Transport::wss ? to_string(way) : to_string(way.place));
+    }
     void add_linked(const Endpoint& endpoint) { add(endpoint, linked_public, linked_private); }
 
 private:

@@ -4,6 +4,7 @@
 
 #include <charconv>
 #include <cmath>
+#include <cstdlib>
 #include <utility>
 
 #include "daemon/toml_errors.hpp"
@@ -92,7 +93,7 @@ Verdict read_peers(const Setting& setting, Draft& config) {
     for (const toml::node& item : *list) {
         const Setting entry{"each of peers", item};
         if (!item.is_string()) return entry.must_be("text such as \"vps.example.org:7462\"");
-        const auto peer = HostPort::parse(entry.text(), config.peer_port);
+        const auto peer = WayIn::parse(entry.text(), config.peer_port);
         if (!peer) {
             return Complaint{item.source().begin,
                              fmt::format("peer \"{}\": {}", printable(entry.text(), 80), peer.error().message)};
@@ -173,6 +174,34 @@ Verdict read_domain(const Setting& setting, Draft& config) {
     return {};
 }
 
+Verdict read_websocket_listener(const Setting& setting, Draft& config) {
+    if (setting.value.is_string() && setting.text().empty()) return {};
+    config.listen_websocket = Endpoint::parse(setting.text());
+    if (config.listen_websocket && config.listen_websocket->port != 0) return {};
+    return setting.must_be(R"(an address and a port, such as "127.0.0.1:7480")");
+}
+
+/// The text may hold a password, so no complaint repeats it.
+Verdict read_proxy(const Setting& setting, Draft& config) {
+    constexpr std::string_view form = R"(a URL such as "http://proxy.example.org:3128", or "" for none)";
+    if (!setting.value.is_string()) return setting.must_be(form);
+    config.proxy.emplace();
+    if (setting.text().empty()) return {};
+    const auto proxy = HttpProxy::parse(setting.text());
+    if (!proxy)
+        return Complaint{setting.value.source().begin,
+                         fmt::format("{} must be {}: {}", setting.key, form, proxy.error().message)};
+    config.proxy = *proxy;
+    return {};
+}
+
+std::string_view environment_in_either_case(const char* lower, const char* upper) {
+    for (const char* name : {lower, upper}) {
+        if (const char* value = std::getenv(name); value != nullptr && *value != '\0') return value;
+    }
+    return {};
+}
+
 /// Puts the running value of a member of `Config`, or of a member of one, back. Gives whether another was wanted.
 template <auto... Members>
 bool keep_running(const Config& running, Config& wanted) {
@@ -206,7 +235,9 @@ constexpr auto config_keys = std::to_array<Key>({
      .type = ValueType::list,
      .by_default = "The ways in from the token with which this member joined",
      .meaning = "Up to 256 members to link with, each as `\"host\"`, `\"host:port\"` or `\"[IPv6]:port\"`. A missing "
-                "port is the default value of `port`. [Names are looked up](configuration.md#host-names-in-peers) "
+                "port is the default value of `port`. A scheme [allows only that transport](transports.md): "
+                "`\"udp://host\"`, `\"tcp://host\"` or `\"wss://host/path\"`, whose port is 443 by default. [Names are "
+                "looked up](configuration.md#host-names-in-peers) "
                 "again after a failure or a change of network, and every answer is tried.",
      .read = read_peers},
     {.path = "interface.name",
@@ -293,9 +324,25 @@ constexpr auto config_keys = std::to_array<Key>({
     {.path = "tcp.listen_443",
      .type = ValueType::flag,
      .by_default = "`false`",
-     .meaning = "Also accept TCP links on port 443, for members on networks that allow nothing else.",
+     .meaning =
+         "Also accept links on port 443, by TCP and by [WebSocket over TLS](transports.md#websocket-over-tls), for "
+         "members on networks that allow nothing else.",
      .read = [](const Setting& s, Draft& c) { return s.flag(c.listen_443); },
      .until_restart = keep_running<&Config::listen_443>},
+    {.path = "tcp.listen_websocket",
+     .type = ValueType::text,
+     .by_default = "None",
+     .meaning = "An address and a port, such as `\"127.0.0.1:7480\"`, at which to accept WebSocket without TLS, [from "
+                "a web server](../guide.md#share-port-443-with-a-web-server) that has port 443. Its `X-Forwarded-For` "
+                "header is believed, so nobody else should reach it.",
+     .read = read_websocket_listener,
+     .until_restart = keep_running<&Config::listen_websocket>},
+    {.path = "tcp.proxy",
+     .type = ValueType::text,
+     .by_default = "`https_proxy` and `no_proxy` in the environment, in either case",
+     .meaning = "[An HTTP proxy](transports.md#proxies) to try for WebSocket over TLS, as `\"http://host:port\"` or "
+                "`\"http://user:password@host:port\"`. `\"\"` means none.",
+     .read = read_proxy},
     {.path = "dns.enabled",
      .type = ValueType::flag,
      .by_default = "`true`, but `false` with `--dir`",
@@ -389,6 +436,20 @@ Result<Config> load_config(const std::filesystem::path& path, std::string_view m
     if (!contents) return fail(contents);
     if (!*contents) return default_config(mesh);
     return parse_config(**contents, path.string(), mesh);
+}
+
+Result<std::optional<HttpProxy>> proxy_in_force(const Config& config) {
+    if (config.proxy) return *config.proxy;
+    const std::string_view url = environment_in_either_case("https_proxy", "HTTPS_PROXY");
+    if (url.empty()) return std::nullopt;
+    auto proxy = HttpProxy::parse(url);
+    if (!proxy) return fail("https_proxy is not used: {}; mend it, or set tcp.proxy", proxy.error().message);
+    proxy->exceptions = environment_in_either_case("no_proxy", "NO_PROXY");
+    return *proxy;
+}
+
+bool holds_password(const Config& config) {
+    return config.proxy && *config.proxy && !(*config.proxy)->credentials.empty();
 }
 
 std::vector<KeyDescription> describe_keys() {

@@ -109,6 +109,7 @@ void Daemon::traced(std::uint32_t id, const mesh::Trace& trace) {
 
 host::Network::Wishes Daemon::wishes() const {
     return {.peers = peers_to_dial(config_.peers, membership_.ways_in, ways_in_),
+            .proxy = proxy() ? std::optional(proxy()->place) : std::nullopt,
             .has_exit = !config_.node.exit.empty(),
             .port_mapping = config_.port_mapping,
             .relay_cost = config_.relay == RelaySetting::automatic};
@@ -137,7 +138,9 @@ void Daemon::egresses_found(std::span<const Egress> egresses) {
     runner_.call(&Node::set_egresses, egresses);
 }
 
-void Daemon::peers_resolved(std::vector<mesh::ConfiguredPeer> peers) {
+void Daemon::peers_resolved(std::vector<mesh::ConfiguredPeer> peers, std::vector<Endpoint> proxy_endpoints) {
+    runner_.data_path().streams().set_proxy(
+        proxy() ? std::optional(transport::Proxy{*proxy(), std::move(proxy_endpoints)}) : std::nullopt);
     for (mesh::ConfiguredPeer& peer : peers) peer.invited = ways_in_.invited.contains(peer.name);
     runner_.call(&Node::set_peers, std::move(peers));
 }
@@ -242,6 +245,7 @@ std::vector<std::string> Daemon::apply(Config wanted, trust::NameBinding exit) {
         log_.warn(awaiting_restart_.emplace_back(fmt::format("the change to {} needs a restart", key)));
     }
     const Config before = std::exchange(config_, std::move(wanted));
+    proxy_ = proxy_in_force(config_);
     // Where the disk has no word on this name, the one in memory stands.
     if (exit.name != exit_.name) store_.save_exit(exit);
     if (exit.name != exit_.name || exit.serial != trust::Serial{}) exit_ = std::move(exit);
@@ -261,6 +265,7 @@ mesh::Settings Daemon::node_settings() const {
     const std::array modes{conditions.relay_cost.empty() ? Relay::always : Relay::last_resort, Relay::always,
                            Relay::last_resort, Relay::never};
     settings.relay = modes.at(std::to_underlying(config_.relay));
+    settings.proxy = proxy() != nullptr;
     settings.mapped = conditions.mapped;
     settings.nat64 = conditions.nat64;
     settings.exit = exit_pause_.active() ? "" : exit_name_;
@@ -309,6 +314,9 @@ Facts Daemon::facts() {
     if (exit_pause_.active())
         facts.warnings.emplace_back(
             "the exit is paused for a captive portal, so traffic beyond the mesh is not protected");
+    // The proxy matters only to a member that lacks a link.
+    const std::string& proxy_problem = proxy_ ? runner_.data_path().streams().proxy_problem() : proxy_.error().message;
+    if (!proxy_problem.empty() && !runner_.node().unreached().empty()) facts.warnings.push_back(proxy_problem);
     if (!store_.problem().empty()) facts.warnings.push_back(store_.problem());
     facts.counters.insert(facts.counters.end(), network.counters.begin(), network.counters.end());
     facts.counters.insert(

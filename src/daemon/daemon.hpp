@@ -47,7 +47,7 @@ private:
     void interfaces_changed(const std::vector<mesh::Interface>& interfaces) override;
     void configured(const std::vector<Ip>& addresses) override;
     void egresses_found(std::span<const Egress> egresses) override;
-    void peers_resolved(std::vector<mesh::ConfiguredPeer> peers) override;
+    void peers_resolved(std::vector<mesh::ConfiguredPeer> peers, std::vector<Endpoint> proxy_endpoints) override;
     void name_service_changed(const mesh::NameService& service) override;
     void conditions_changed() override { runner_.call(&mesh::Node::configure, node_settings()); }
 
@@ -70,6 +70,7 @@ private:
     void exit_paused_or_resumed(std::string_view line);
     [[nodiscard]] mesh::Settings node_settings() const;
     [[nodiscard]] host::Network::Wishes wishes() const;
+    [[nodiscard]] const HttpProxy* proxy() const { return proxy_ && *proxy_ ? &**proxy_ : nullptr; }
     [[nodiscard]] const trust::Member* self() const;
 
     os::Loop& loop_;
@@ -77,6 +78,7 @@ private:
     host::Network& network_;
     store::FilePaths paths_;
     Config config_;
+    Result<std::optional<HttpProxy>> proxy_ = proxy_in_force(config_);
     store::Membership membership_;
     Address address_;
     Time started_ = os::now();

@@ -124,7 +124,7 @@ Status::Access report_access(const trust::Roster& roster, const mesh::AccessStat
     return report;
 }
 
-std::vector<Status::Subnet> granted_subnets(const trust::Roster& roster) {
+std::vector<Status::Subnet> assigned_subnets(const trust::Roster& roster) {
     std::vector<Status::Subnet> subnets;
     for (const trust::Subnet& subnet : roster.subnets())
         subnets.push_back({to_string(subnet.prefix), roster.name_at(subnet.owner)});
@@ -135,13 +135,13 @@ std::vector<Status::Subnet> granted_subnets(const trust::Roster& roster) {
 std::vector<Status::Subnet> unaccepted_subnets(const trust::Roster& roster, Address self,
                                                const mesh::Settings& settings) {
     if (settings.accept_subnets) return {};
-    const std::vector<trust::Subnet> granted = roster.subnets();
+    const std::vector<trust::Subnet> assigned = roster.subnets();
     std::set<Prefix> reached;
-    for (const auto& [prefix, owner] : granted) {
+    for (const auto& [prefix, owner] : assigned) {
         if (owner == self || roster.name_at(owner) == settings.exit) reached.insert(prefix);
     }
     std::vector<Status::Subnet> subnets;
-    for (const auto& [prefix, owner] : granted) {
+    for (const auto& [prefix, owner] : assigned) {
         const bool excluded =
             std::ranges::any_of(settings.exclude, [&](const Prefix& outer) { return outer.contains(prefix); });
         if (prefix.length != 0 && !excluded && !reached.contains(prefix))
@@ -171,7 +171,7 @@ trust::Member member_with_key(const trust::Roster& roster, const crypto::VerifyK
 }
 
 Json report_subnets(const trust::Roster& roster) {
-    return to_json(granted_subnets(roster));
+    return to_json(assigned_subnets(roster));
 }
 
 Status report_status(const trust::Roster& roster, const trust::Member& self, const Snapshot& snapshot) {
@@ -191,7 +191,7 @@ Status report_status(const trust::Roster& roster, const trust::Member& self, con
                   .members = roster.member_count(),
                   .network = to_string(plan.network),
                   .network6 = to_string(plan.network6),
-                  .subnets = granted_subnets(roster),
+                  .subnets = assigned_subnets(roster),
                   .exit = unless_empty(config.node.exit),
                   .exit_setting = unless_empty(snapshot.facts.exit_setting),
                   .interface = config.interface,
@@ -216,7 +216,7 @@ Status report_status(const trust::Roster& roster, const trust::Member& self, con
         status.relayed.push_back({roster.name_at(far.peer), name_if_any(roster, far.via), std::string(far.why)});
     }
     for (const mesh::UnreachedPeer& peer : node.unreached) status.unreached.push_back({peer.name, peer.why});
-    for (const HostPort& peer : config.peers) status.peers.push_back(to_string(peer));
+    for (const WayIn& peer : config.peers) status.peers.push_back(to_string(peer));
     for (const Endpoint& endpoint : node.endpoints) status.endpoints.push_back(to_string(endpoint));
     return status;
 }

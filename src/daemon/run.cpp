@@ -4,7 +4,7 @@
 
 #include <boost/asio/signal_set.hpp>
 #include <csignal>
-#include <set>
+#include <map>
 
 #include "daemon/daemon.hpp"
 #include "daemon/kernel_tunnel.hpp"
@@ -32,21 +32,27 @@ Result<os::Descriptor> become_only_daemon(const store::FilePaths& paths) {
     return std::move(**lock);
 }
 
-Result<Daemon::Resources> open_resources(const store::FilePaths& paths, Config config, store::Membership membership) {
-    const std::uint32_t mark = host::mark_for(paths);
-    auto ports = transport::Sockets::Ports::open(config.node.port, mark);
-    if (!ports) return fail(ports);
-    // Streams are only a fallback, so a member starts without its listeners.
+/// Streams are only a fallback, so a member starts without its listeners. Gives the warnings for those.
+std::vector<std::string> open_listeners(const Config& config, transport::Sockets::Ports& ports) {
+    using Kind = transport::Listener::Kind;
+    std::map<Endpoint, Kind> wanted{{{{}, ports.udp.number()}, Kind::tcp}};
+    if (config.listen_443) wanted[{{}, https_port}] = Kind::tcp_or_tls;
+    if (config.listen_websocket) wanted.emplace(*config.listen_websocket, Kind::behind_proxy);
     std::vector<std::string> warnings;
-    std::set<std::uint16_t> tcp_ports{ports->udp.number()};
-    if (config.listen_443) tcp_ports.insert(mesh::https_port);
-    for (const std::uint16_t port : tcp_ports) {
-        if (auto listener = os::listen_tcp({{}, port}, mark)) {
-            ports->listeners.push_back({std::move(*listener)});
+    for (const auto& [endpoint, kind] : wanted) {
+        if (auto listener = os::listen_tcp(endpoint, ports.dialler.mark())) {
+            ports.listeners.push_back({std::move(*listener), kind});
         } else {
             warnings.push_back("members without UDP cannot link here: " + listener.error().message);
         }
     }
+    return warnings;
+}
+
+Result<Daemon::Resources> open_resources(const store::FilePaths& paths, Config config, store::Membership membership) {
+    auto ports = transport::Sockets::Ports::open(config.node.port, host::mark_for(paths));
+    if (!ports) return fail(ports);
+    std::vector<std::string> warnings = open_listeners(config, *ports);
     const os::FileUser user = store::as_runtime_owner(paths);
     auto root_socket = os::listen_local(paths.root_socket(), os::Access::owner);
     if (!root_socket) return fail(root_socket);

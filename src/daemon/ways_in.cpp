@@ -26,11 +26,11 @@ WaysIn ways_in_of(const trust::Roster& roster, const trust::Member* self, bool o
     return ways;
 }
 
-std::vector<HostPort> peers_to_dial(std::vector<HostPort> configured, std::span<const std::string> from_token,
-                                    const WaysIn& from_roster) {
-    std::vector<HostPort> peers = std::move(configured);
+std::vector<WayIn> peers_to_dial(std::vector<WayIn> configured, std::span<const std::string> from_token,
+                                 const WaysIn& from_roster) {
+    std::vector<WayIn> peers = std::move(configured);
     const auto add = [&peers](const std::string& text) {
-        auto way = HostPort::parse(text, mesh::default_port);
+        auto way = WayIn::parse(text, mesh::default_port);
         if (way && std::ranges::count(peers, *way) == 0) peers.push_back(std::move(*way));
     };
     if (peers.empty()) std::ranges::for_each(from_token, add);

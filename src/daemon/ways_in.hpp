@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "shoal/base/host_port.hpp"
+#include "shoal/base/way_in.hpp"
 #include "shoal/trust/authority.hpp"
 
 namespace shoal::daemon {
@@ -23,7 +23,7 @@ struct WaysIn {
 WaysIn ways_in_of(const trust::Roster& roster, const trust::Member* self, bool of_others, trust::WallTime now);
 
 /// The configured peers, or without any the ways in from this member's token, and then the roster's.
-std::vector<HostPort> peers_to_dial(std::vector<HostPort> configured, std::span<const std::string> from_token,
-                                    const WaysIn& from_roster);
+std::vector<WayIn> peers_to_dial(std::vector<WayIn> configured, std::span<const std::string> from_token,
+                                 const WaysIn& from_roster);
 
 }  // namespace shoal::daemon

@@ -20,7 +20,7 @@ namespace {
 constexpr int retry_ms = 10'000;
 
 /// Lets whoever is editing the hosts file finish.
-constexpr int settle_ms = 200;
+constexpr int quiet_ms = 200;
 
 /// Tells a file from one that has replaced it.
 std::pair<dev_t, ino_t> identity_of(const char* path) {
@@ -67,13 +67,13 @@ private:
         }
 
         // A systemd-resolved that is absent will say when it starts.
-        const bool settled =
+        const bool complete =
             (state_.problem.empty() || state_.problem == SystemdResolved::absent) && state_.hosts_problem.empty();
         std::array<pollfd, 3> awaited{{{.fd = socket_.get(), .events = POLLIN},
                                        {.fd = state_.in_hosts ? hosts_monitor_.descriptor() : -1, .events = POLLIN},
                                        resolved_ ? resolved_->awaited() : pollfd{.fd = -1}}};
-        if (poll(awaited.data(), awaited.size(), settled ? -1 : retry_ms) == 0) register_names();
-        if (awaited[1].revents != 0 && poll(awaited.data(), 1, settle_ms) == 0) update_hosts();
+        if (poll(awaited.data(), awaited.size(), complete ? -1 : retry_ms) == 0) register_names();
+        if (awaited[1].revents != 0 && poll(awaited.data(), 1, quiet_ms) == 0) update_hosts();
         return awaited[0].revents == 0 || read_request();
     }
 

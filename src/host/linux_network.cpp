@@ -59,7 +59,8 @@ std::optional<os::Dialler> LinuxNetwork::outside_exit() const {
 
 void LinuxNetwork::look_up_peers() {
     peer_resolver_.configure(
-        wishes_.peers, [dialler = outside_exit()](const std::string& host) { return os::resolve(host, dialler); });
+        wishes_.peers, [dialler = outside_exit()](const std::string& host) { return os::resolve(host, dialler); },
+        wishes_.proxy);
 }
 
 void LinuxNetwork::refresh(std::function<void()> done) {
@@ -104,6 +105,12 @@ void LinuxNetwork::configured(const Configured& outcome) {
     update_name_service();
 }
 
+std::vector<Ip> LinuxNetwork::link_remotes() {
+    std::vector<Ip> remotes = listener_->current_node().link_remotes();
+    for (const Endpoint& endpoint : peer_resolver_.proxy()) remotes.push_back(endpoint.ip);
+    return remotes;
+}
+
 Intent LinuxNetwork::intent() {
     Intent intent = listener_->intent();
     intent.link_remotes = link_remotes();
@@ -114,7 +121,7 @@ Intent LinuxNetwork::intent() {
 }
 
 void LinuxNetwork::peers_resolved(std::vector<mesh::ConfiguredPeer> peers) {
-    listener_->peers_resolved(std::move(peers));
+    listener_->peers_resolved(std::move(peers), peer_resolver_.proxy());
     keeper_.find_egresses_soon();
 }
 
@@ -135,7 +142,9 @@ Network::Report LinuxNetwork::report() {
                   .port_mapping = port_mapper_.status(),
                   .names = dns_.report(),
                   .dns_problem = dns_.problem()};
-    std::ranges::copy(peer_resolver_.problems(), std::back_inserter(report.warnings));
+    // Behind a proxy no peer's name need resolve, and elsewhere the proxy's need not.
+    if (!wishes_.proxy || !unreached().empty())
+        std::ranges::copy(peer_resolver_.problems(), std::back_inserter(report.warnings));
     // It asks the LAN's servers through the LAN's interface, which no routing rule can turn to the exit.
     const bool uses_resolved = std::ranges::count(resolv_conf_.servers, Ip::parse("127.0.0.53")) != 0;
     if (uses_resolved && !report.dns_problem.empty() && listener_->current_node().steering().dns_by_exit) {

@@ -19,13 +19,16 @@ PeerResolver::PeerResolver(os::Loop& loop, Owner& owner, Duration first_retry)
           start_due();
       }) {}
 
-void PeerResolver::configure(std::vector<HostPort> peers, Resolve resolve) {
+void PeerResolver::configure(std::vector<WayIn> peers, Resolve resolve, std::optional<HostPort> proxy) {
     resolve_ = std::move(resolve);
     peers_ = std::move(peers);
+    proxy_ = std::move(proxy);
     std::map<std::string, Name> known = std::exchange(names_, {});
-    for (const HostPort& peer : peers_) {
-        if (!Ip::parse(peer.host)) names_[peer.host] = known[peer.host];
-    }
+    const auto keep = [&](const HostPort& place) {
+        if (!Ip::parse(place.host)) names_[place.host] = known[place.host];
+    };
+    std::ranges::for_each(peers_, keep, &WayIn::place);
+    if (proxy_) keep(*proxy_);
     owner_.peers_resolved(this->peers());
     network_changed();
 }
@@ -36,14 +39,23 @@ void PeerResolver::network_changed() {
     start_due();
 }
 
+std::vector<Endpoint> PeerResolver::endpoints_of(const HostPort& place) const {
+    const auto literal = Ip::parse(place.host);
+    std::vector<Endpoint> endpoints;
+    for (const Ip& ip : literal ? std::vector{*literal} : names_.at(place.host).addresses)
+        endpoints.push_back({ip, place.port});
+    return endpoints;
+}
+
 std::vector<mesh::ConfiguredPeer> PeerResolver::peers() const {
     std::vector<mesh::ConfiguredPeer> resolved;
-    for (const HostPort& peer : peers_) {
-        auto& endpoints = resolved.emplace_back(mesh::ConfiguredPeer{.name = to_string(peer)}).endpoints;
-        const auto literal = Ip::parse(peer.host);
-        for (const Ip& ip : literal ? std::vector{*literal} : names_.at(peer.host).addresses) {
-            endpoints.push_back({ip, peer.port});
-        }
+    resolved.reserve(peers_.size());
+    for (const WayIn& peer : peers_) {
+        resolved.push_back({.name = to_string(peer),
+                            .endpoints = endpoints_of(peer.place),
+                            .transport = peer.transport,
+                            .web = {names_.contains(peer.place.host) ? peer.place.host : "", peer.target},
+                            .port = peer.place.port});
     }
     return resolved;
 }
@@ -57,8 +69,10 @@ std::vector<std::string> PeerResolver::problems() const {
 }
 
 bool PeerResolver::is_unreached(const std::string& host, std::span<const mesh::UnreachedPeer> unreached) const {
-    return std::ranges::any_of(peers_, [&](const HostPort& peer) {
-        return peer.host == host && std::ranges::count(unreached, to_string(peer), &mesh::UnreachedPeer::name) > 0;
+    if (proxy_ && proxy_->host == host && !unreached.empty()) return true;
+    return std::ranges::any_of(peers_, [&](const WayIn& peer) {
+        return peer.place.host == host &&
+               std::ranges::count(unreached, to_string(peer), &mesh::UnreachedPeer::name) > 0;
     });
 }
 

@@ -20,7 +20,7 @@ int take_verdict(const nlmsghdr* message, void* /*receiver*/) {
 }  // namespace
 
 ssize_t receive(int socket, Bytes& buffer) {
-    // The kernel fills a dump's datagrams up to the size that it sees offered, and its documentation advises this one.
+    // The kernel fills a dump's datagrams up to the size that it is read with, and its documentation advises this one.
     constexpr std::size_t usual_size = 32768;
     buffer.resize(std::max(buffer.size(), usual_size));
     const ssize_t size = recv(socket, buffer.data(), buffer.size(), MSG_PEEK | MSG_TRUNC);

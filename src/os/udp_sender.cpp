@@ -12,7 +12,7 @@ namespace {
 
 /// How many batches back a datagram looks for its path. It bounds the work for each datagram.
 constexpr std::size_t batch_search_depth = 16;
-/// A path that refused a segmented send is offered another after this long, as its route may have changed.
+/// A path that refused a segmented send is given another after this long, as its route may have changed.
 constexpr Duration plain_period = 30s;
 /// Beyond these the oldest is forgotten, which costs it one more refused send.
 constexpr std::size_t max_plain_paths = 64;

@@ -52,8 +52,8 @@ void hand_over(const os::Descriptor& entry, const Owner& owner) {
 void share_with_group(const fs::path& path, gid_t group, mode_t wanted) {
     struct stat status{};
     if (stat(path.c_str(), &status) != 0) return;
-    const mode_t granted = status.st_gid == group ? status.st_mode : status.st_mode << 3U;
-    if ((granted & wanted) == wanted || chown(path.c_str(), status.st_uid, group) != 0) return;
+    const mode_t allowed = status.st_gid == group ? status.st_mode : status.st_mode << 3U;
+    if ((allowed & wanted) == wanted || chown(path.c_str(), status.st_uid, group) != 0) return;
     // What the former group could do, such as write, does not pass to the daemon.
     chmod(path.c_str(), (status.st_mode & ~mode_t{S_IFMT | S_IRWXG}) | wanted);
 }

@@ -19,11 +19,13 @@ void Acceptor::accept_next() {
         if (error) return pause_.fire_within(accept_pause);
         os::tune_for_link(socket.native_handle());
         const asio::ip::address from = caller_.address();
-        const Path path{.remote = {os::from_asio(from), caller_.port()},
+        const Ip ip = os::from_asio(from);
+        // What comes from loopback has been passed on by some program, such as ssh.
+        const Path path{.remote = {ip, caller_.port()},
                         .local = os::local_endpoint(socket.native_handle()).ip,
                         .interface = from.is_v6() ? static_cast<std::uint32_t>(from.to_v6().scope_id()) : 0,
                         .transport = Transport::tcp,
-                        .origin = Origin::accepted};
+                        .origin = ip.is_loopback() ? Origin::forwarded : Origin::accepted};
         accepted_(std::move(socket), path);
         accept_next();
     });

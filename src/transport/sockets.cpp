@@ -43,6 +43,8 @@ std::vector<mesh::Counter> Sockets::counters() const {
             {"tcp_closed_idle", event, tcp.closed_idle},
             {"tcp_closed_for_room", event, tcp.closed_for_room},
             {"tcp_closed_malformed", event, tcp.closed_malformed},
+            {"tls_handshakes_refused", event, tcp.tls_refused},
+            {"http_requests_refused", event, tcp.pages_refused},
             {"own_link_in_tunnel", drop, received.through_tunnel},
             {"udp_receive_buffer_full", drop, udp_.overflows()},
             {"udp_send_buffer_full", drop, sent.buffer_full},

@@ -29,13 +29,22 @@ void Stream::received(std::size_t count) {
 
 ByteView Stream::unsent() {
     const ByteView bytes = queue_.front(os::now());
-    table_->counters_.queue_delay += queue_.take_dropped();
+    counters().queue_delay += queue_.take_dropped();
     flushing_ = !bytes.empty();
     return bytes;
 }
 
+void Stream::give_way_to(const std::shared_ptr<Stream>& next, ByteView first) {
+    Streams& streams = table();
+    end();
+    streams.accept(next);
+    if (first.empty() || next->closed()) return;
+    std::ranges::copy(first, next->space().begin());
+    next->received(first.size());
+}
+
 void Stream::end_as_malformed() {
-    ++table_->counters_.closed_malformed;
+    ++counters().closed_malformed;
     end();
 }
 

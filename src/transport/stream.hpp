@@ -26,6 +26,9 @@ public:
     void close();
 
     [[nodiscard]] bool closed() const { return table_ == nullptr; }
+    /// False during a handshake, which no link's use may prolong.
+    [[nodiscard]] virtual bool is_open() const { return true; }
+    [[nodiscard]] virtual bool is_proxied() const { return false; }
     [[nodiscard]] const Path& path() const { return path_; }
     /// The two ends of the TCP connection.
     [[nodiscard]] const Egress& route() const { return route_; }
@@ -43,6 +46,11 @@ protected:
     /// Has the table close this stream, and forget it.
     void end();
     void end_as_malformed();
+    void note_failure(std::string why) { table_->note_failure(path_, std::move(why)); }
+    /// Ends this stream, whose socket `next` has taken. `first` has been read from it already.
+    void give_way_to(const std::shared_ptr<Stream>& next, ByteView first = {});
+    Streams& table() { return *table_; }
+    Streams::Counters& counters() { return table_->counters_; }
     void set_route(TcpSocket& socket, const Ip& remote) {
         route_ = {remote, os::local_endpoint(socket.native_handle()).ip};
     }

@@ -22,7 +22,7 @@ public:
         for (ByteView bytes = unsent(); !bytes.empty(); bytes = unsent()) {
             ErrorCode error;
             const std::size_t count = socket_.write_some(asio::buffer(bytes.data(), bytes.size()), error);
-            if (error && error != asio::error::would_block) return end();
+            if (error && error != asio::error::would_block) return failed(error);
             sent(count);
             if (count < bytes.size()) return await(TcpSocket::wait_write, &TcpStream::flush);
         }
@@ -33,9 +33,14 @@ private:
         const MutableBytes into = space();
         ErrorCode error;
         const std::size_t count = socket_.read_some(asio::buffer(into.data(), into.size()), error);
-        if (error && error != asio::error::would_block) return end();
+        if (error && error != asio::error::would_block) return failed(error);
         received(count);
         if (!closed()) await(TcpSocket::wait_read, &TcpStream::read);
+    }
+
+    void failed(const ErrorCode& error) {
+        if (path().can_be_dialled()) note_failure(error.message());
+        end();
     }
 
     void await(TcpSocket::wait_type what, void (TcpStream::*then)()) {

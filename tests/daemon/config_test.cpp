@@ -52,7 +52,7 @@ TEST(Config, ReadsEveryKey) {
     const Config config = parsed(every_key);
     EXPECT_EQ(config.node.port, 7000);
     std::string peers;
-    for (const HostPort& peer : config.peers) peers += to_string(peer) + " ";
+    for (const WayIn& peer : config.peers) peers += to_string(peer) + " ";
     EXPECT_EQ(peers, "vps.example.org:7001 [2001:db8::1]:7002 192.0.2.1:7462 [2001:db8::2]:7462 [2001:db8::3]:7462 ");
     EXPECT_EQ(config.interface, "mesh7");
     EXPECT_EQ(config.node.mtu, 1280U);
@@ -98,7 +98,7 @@ TEST(Config, ANamedMeshHasDefaultsOfItsOwnThatNeverChange) {
     EXPECT_EQ(work.interface, "shoal-work");
     EXPECT_EQ(work.node.domain, "work.internal");
     EXPECT_EQ(work.node.port, 7947);
-    EXPECT_EQ(work.peers.at(0).port, 7947);
+    EXPECT_EQ(work.peers.at(0).place.port, 7947);
     EXPECT_EQ(default_config("laboratory-north").interface.size(), 15U);
     EXPECT_NE(default_config("laboratory-north").interface, default_config("laboratory-south").interface);
 }
@@ -144,7 +144,13 @@ TEST(Config, NoMalformedSettingBecomesTheDefault) {
                              "peers = [1]",
                              "peers = ['']",
                              "peers = ['a b']",
-                             "peers = ['udp://a:1']",
+                             "peers = ['https://a:1']",
+                             "peers = ['tcp://a/path']",
+                             "tcp.listen_websocket = 'localhost:7480'",
+                             "tcp.listen_websocket = '127.0.0.1:0'",
+                             "tcp.listen_websocket = 7480",
+                             "tcp.proxy = 'socks5://a:1080'",
+                             "tcp.proxy = true",
                              "peers = ['[a]:1']",
                              "peers = ['fe80::1%eth0']",
                              "peers = ['0.0.0.0']",

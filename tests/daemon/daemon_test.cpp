@@ -104,7 +104,8 @@ TEST_F(Daemons, AMemberThatIsMovedStartsAfreshUnderItsNewAddress) {
     ASSERT_TRUE(reaches(bob_, alice_));
     const Ip before = bob_.ip();
     must(founder_.authority.move("bob", "staff"));
-    must(store::Store(bob_.paths).save_roster(founder_.roster()));
+    trust::Roster signed_here = founder_.roster();
+    must(store::Store(bob_.paths).sync(signed_here));
     const os::Descriptor command = os::connect_local(bob_.paths.root_socket()).value();
     os::write_some(command, as_bytes("{\"command\": \"sync\"}\n"));
     ASSERT_TRUE(test::run_until(loop_, [&] { return bob_.ip() != before; }));

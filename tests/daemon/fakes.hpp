@@ -53,7 +53,7 @@ struct FakeNetwork final : host::Network {
         peers.reserve(wishes.peers.size());
         for (const auto& peer : wishes.peers)
             peers.push_back({to_string(peer), {Endpoint::parse(to_string(peer)).value()}});
-        listener->peers_resolved(peers);
+        listener->peers_resolved(peers, {});
     }
     void refresh(std::function<void()> done) override {
         intent = listener->intent();

@@ -18,8 +18,13 @@ void read_as_config(ByteView contents) {
         if (!message.starts_with("shoal.toml:") || printable(message, message.size()) != message) std::abort();
         return;
     }
-    for (const HostPort& peer : config->peers) {
-        if (HostPort::parse(to_string(peer), 1).value_or(HostPort{}) != peer) std::abort();
+    for (const WayIn& peer : config->peers) {
+        if (WayIn::parse(to_string(peer), 1).value_or(WayIn{}) != peer) std::abort();
+    }
+    if (auto proxy = config->proxy.value_or(std::nullopt)) {
+        if (HttpProxy::parse(proxy->secret_url()).value_or(HttpProxy{}) != *proxy) std::abort();
+        proxy->exceptions = as_text(contents);
+        for (const WayIn& peer : config->peers) std::ignore = proxy->serves(peer.place.host);
     }
 }
 

@@ -20,7 +20,7 @@ class Resolving : public testing::Test, protected PeerResolver::Owner {
 protected:
     ~Resolving() override { dns_->release.set_value(); }
 
-    void start(std::vector<HostPort> peers, Duration first_retry) {
+    void start(std::vector<WayIn> peers, Duration first_retry) {
         resolve_ = [dns = dns_](const std::string& host) -> Result<std::vector<Ip>> {
             if (host == "silent") dns->released.wait();
             const std::uint32_t answer = dns->answer;
@@ -65,13 +65,13 @@ protected:
 
 TEST_F(Resolving, ASilentServerHoldsUpNeitherAddressesNorOtherNames) {
     dns_->answer = 1;
-    start({{"silent", 1}, {"192.0.2.1", 2}, {"vps", 3}}, 1h);
+    start({{{"silent", 1}}, {{"192.0.2.1", 2}}, {{"vps", 3}}}, 1h);
     EXPECT_EQ(known_, "192.0.2.1:2 ");
     EXPECT_TRUE(comes_to_know("192.0.2.1:2 0.0.0.1:3 [2001:db8::1]:3 "));
 }
 
 TEST_F(Resolving, AFailureIsReportedAndTriedAgain) {
-    start({{"vps", 3}}, 1ms);
+    start({{{"vps", 3}}}, 1ms);
     ASSERT_TRUE(asks_again(3));
     EXPECT_EQ(names_->problems(), std::vector<std::string>{"cannot resolve vps"});
     dns_->answer = 1;
@@ -81,7 +81,7 @@ TEST_F(Resolving, AFailureIsReportedAndTriedAgain) {
 
 TEST_F(Resolving, ANewNetworkBringsANewLookUp) {
     dns_->answer = 1;
-    start({{"vps", 3}}, 1h);
+    start({{{"vps", 3}}}, 1h);
     ASSERT_TRUE(comes_to_know("0.0.0.1:3 [2001:db8::1]:3 "));
     dns_->answer = 2;
     names_->network_changed();
@@ -90,14 +90,14 @@ TEST_F(Resolving, ANewNetworkBringsANewLookUp) {
 
 TEST_F(Resolving, OnlyAnUnreachedPeerIsLookedUpAgainAndItsLastGoodAnswerIsKept) {
     dns_->answer = 1;
-    start({{"vps", 3}}, 1ms);
+    start({{{"vps", 3}}}, 1ms);
     ASSERT_TRUE(test::run_until(loop_, [&] { return checks_ > 5; }));
     EXPECT_EQ(dns_->questions, 1);
 
     dns_->answer = 0;
     unreached_ = {{.name = "vps:3"}};
     ASSERT_TRUE(asks_again(3));
-    names_->configure({{"vps", 4}}, resolve_);
+    names_->configure({{{"vps", 4}}}, resolve_);
     EXPECT_EQ(known_, "0.0.0.1:4 [2001:db8::1]:4 ");
     dns_->answer = 2;
     EXPECT_TRUE(comes_to_know("0.0.0.2:4 [2001:db8::1]:4 "));

@@ -12,6 +12,7 @@ import contextlib
 import shutil
 
 import firewalls
+import web
 from gateways import Miniupnpd
 from guide import Machine, Recipe, blocks
 from lab import PATIENCE, PORT, ping, udp_listener, udp_sender, wait_for
@@ -151,6 +152,31 @@ def test_a_server_lets_a_laptop_behind_a_nat_invite(world, recipe):
     alice.wait_to_reach("vps", vps.address)
     invite(alice, bob)
     bob.wait_to_reach("alice", alice.address)
+
+
+@follows("Connect where only the web gets out")
+def test_a_laptop_behind_a_proxy(world, recipe):
+    bob, vps = world.at_home("bob"), world.public("vps")
+    outside, lan = world.routers[bob]
+    web.pass_only(outside.host)
+    web.start_squid(outside.host, password=True)
+    recipe.replacements |= {"USER:PASSWORD": f"{web.USER}:{web.PASSWORD}",
+                            "proxy.example.org": lan[outside.host].address}
+    found(vps)
+    recipe.follow(vps)
+    assert "TLS 443 through the proxy" in recipe.follow(bob)
+    bob.wait_to_reach("vps", vps.address)
+
+
+@follows("Share port 443 with a web server")
+def test_a_server_behind_nginx(world, recipe):
+    bob, vps = world.at_home("bob"), world.public("vps")
+    world.publish("vps.example.org", vps.host, bob)
+    web.pass_only(world.routers[bob][0].host, *web.REAL_TLS)
+    web.start_nginx(vps.host, web.guides_location())
+    found(vps)
+    recipe.follow(bob, vps)
+    bob.wait_to_reach("vps", vps.address)
 
 
 @follows("Open the firewall")

@@ -8,7 +8,8 @@
 #include <vector>
 
 #include "shoal/base/error.hpp"
-#include "shoal/base/host_port.hpp"
+#include "shoal/base/http_proxy.hpp"
+#include "shoal/base/way_in.hpp"
 #include "shoal/mesh/node.hpp"
 
 namespace shoal::daemon {
@@ -19,12 +20,15 @@ inline constexpr std::array<std::string_view, 4> relay_setting_names{"auto", "al
 struct Config {
     /// port, interface.mtu, discovery.*, routing.*, subnets.* and dns.domain.
     mesh::Settings node;
-    std::vector<HostPort> peers;
+    std::vector<WayIn> peers;
     RelaySetting relay = RelaySetting::automatic;  ///< routing.relay, from which the daemon works out the node's.
     std::string interface = "shoal0";              ///< interface.name
     bool offload = true;                           ///< interface.offload
     bool listen_443 = false;                       ///< tcp.listen_443
     bool port_mapping = true;                      ///< discovery.port_mapping
+    std::optional<Endpoint> listen_websocket;      ///< tcp.listen_websocket
+    /// tcp.proxy. If unset, the environment decides: see `proxy_in_force`.
+    std::optional<std::optional<HttpProxy>> proxy;
     /// dns.enabled: whether to put the names in systemd-resolved or /etc/hosts. If unset, only a daemon without --dir
     /// does.
     std::optional<bool> dns;
@@ -39,6 +43,11 @@ Result<Config> parse_config(ByteView contents, std::string_view file, std::strin
 
 /// A file that does not exist gives the defaults.
 Result<Config> load_config(const std::filesystem::path& path, std::string_view mesh = {});
+
+/// That of `tcp.proxy`, or else that of `https_proxy` and `no_proxy` in this process's environment.
+Result<std::optional<HttpProxy>> proxy_in_force(const Config& config);
+/// Whether the file that this came from must be kept from other users.
+bool holds_password(const Config& config);
 
 enum class ValueType : std::uint8_t { flag, number, text, list };
 

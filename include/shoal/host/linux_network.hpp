@@ -38,7 +38,7 @@ public:
 private:
     void interfaces_changed(const std::vector<mesh::Interface>& interfaces) override;
     void configured(const Configured& outcome) override;
-    std::vector<Ip> link_remotes() override { return listener_->current_node().link_remotes(); }
+    std::vector<Ip> link_remotes() override;
     void egresses_found(std::span<const Egress> egresses) override { listener_->egresses_found(egresses); }
     Intent intent() override;
 

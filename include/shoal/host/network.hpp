@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "shoal/base/host_port.hpp"
+#include "shoal/base/way_in.hpp"
 #include "shoal/helper/protocol.hpp"
 #include "shoal/host/intent.hpp"
 #include "shoal/host/port_mapper.hpp"
@@ -15,7 +15,8 @@ class Network {
 public:
     /// What the settings and the roster call for.
     struct Wishes {
-        std::vector<HostPort> peers;
+        std::vector<WayIn> peers;
+        std::optional<HostPort> proxy;
         bool has_exit = false;  ///< The name servers may lie beyond it.
         bool port_mapping = false;
         bool relay_cost = false;  ///< Whether to find that out.
@@ -47,7 +48,7 @@ public:
         /// The intent has been carried out. These are all of this machine's addresses.
         virtual void configured(const std::vector<Ip>& addresses) = 0;
         virtual void egresses_found(std::span<const Egress> egresses) = 0;
-        virtual void peers_resolved(std::vector<mesh::ConfiguredPeer> peers) = 0;
+        virtual void peers_resolved(std::vector<mesh::ConfiguredPeer> peers, std::vector<Endpoint> proxy) = 0;
         virtual void name_service_changed(const mesh::NameService& service) = 0;
         virtual void conditions_changed() = 0;
     };

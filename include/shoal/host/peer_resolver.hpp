@@ -1,10 +1,10 @@
-// Turns the configured peers into endpoints, without ever blocking the loop.
+// Turns the configured peers and the proxy into endpoints, without ever blocking the loop.
 #pragma once
 
 #include <list>
 #include <map>
 
-#include "shoal/base/host_port.hpp"
+#include "shoal/base/way_in.hpp"
 #include "shoal/mesh/node.hpp"
 #include "shoal/os/worker.hpp"
 
@@ -29,10 +29,15 @@ public:
     /// unreached peer is looked up.
     PeerResolver(os::Loop& loop, Owner& owner, Duration first_retry = 1s);
 
-    void configure(std::vector<HostPort> peers, Resolve resolve);
+    /// A change in the proxy's endpoints is also told by `peers_resolved`.
+    void configure(std::vector<WayIn> peers, Resolve resolve, std::optional<HostPort> proxy = {});
     void network_changed();
 
     [[nodiscard]] std::vector<mesh::ConfiguredPeer> peers() const;
+    [[nodiscard]] std::vector<Endpoint> proxy() const {
+        return proxy_ ? endpoints_of(*proxy_) : std::vector<Endpoint>();
+    }
+    [[nodiscard]] bool resolving() const { return !look_ups_.empty(); }
     /// Why names have no address.
     [[nodiscard]] std::vector<std::string> problems() const;
 
@@ -45,6 +50,7 @@ private:
         Duration retry{};
     };
 
+    [[nodiscard]] std::vector<Endpoint> endpoints_of(const HostPort& place) const;
     void start_due();
     [[nodiscard]] bool is_unreached(const std::string& host, std::span<const mesh::UnreachedPeer> unreached) const;
     void take_answer(const std::string& host, Result<std::vector<Ip>> result);
@@ -56,7 +62,8 @@ private:
     Duration last_retry_;
     std::list<os::Worker> look_ups_;
     os::Timer timer_;
-    std::vector<HostPort> peers_;
+    std::vector<WayIn> peers_;
+    std::optional<HostPort> proxy_;
     std::map<std::string, Name> names_;
 };
 

@@ -36,23 +36,23 @@ using BootTimer = asio::basic_waitable_timer<Clock>;
 /// Memory for this thread's pending operations. What is given back is kept for the next.
 std::pmr::memory_resource& handler_memory();
 
+template <typename T>
+struct HandlerAllocator {
+    using value_type = T;
+
+    HandlerAllocator() = default;
+    template <typename Other>
+    HandlerAllocator(const HandlerAllocator<Other>& /*other*/) {}
+
+    T* allocate(std::size_t count) { return static_cast<T*>(handler_memory().allocate(count * sizeof(T))); }
+    void deallocate(T* block, std::size_t count) { handler_memory().deallocate(block, count * sizeof(T)); }
+    bool operator==(const HandlerAllocator&) const = default;
+};
+
 /// Gives a handler that memory, so that an operation that is repeated for each batch of packets allocates nothing.
 template <typename Handler>
 struct Pooled : Handler {
-    template <typename T>
-    struct Allocator {
-        using value_type = T;
-
-        Allocator() = default;
-        template <typename Other>
-        Allocator(const Allocator<Other>& /*other*/) {}
-
-        T* allocate(std::size_t count) { return static_cast<T*>(handler_memory().allocate(count * sizeof(T))); }
-        void deallocate(T* block, std::size_t count) { handler_memory().deallocate(block, count * sizeof(T)); }
-        bool operator==(const Allocator&) const = default;
-    };
-
-    using allocator_type = Allocator<std::byte>;
+    using allocator_type = HandlerAllocator<std::byte>;
     [[nodiscard]] allocator_type get_allocator() const { return {}; }
 };
 

@@ -7,6 +7,7 @@
 #include <span>
 
 #include "shoal/base/datagram.hpp"
+#include "shoal/base/http_proxy.hpp"
 #include "shoal/base/timer_queue.hpp"
 #include "shoal/os/loop.hpp"
 #include "shoal/os/stream.hpp"
@@ -15,6 +16,8 @@ namespace shoal::transport {
 
 class Acceptor;
 class Stream;
+class WebClient;
+class WebServer;
 
 class Receiver {
 public:
@@ -25,7 +28,21 @@ public:
 };
 
 struct Listener {
+    enum class Kind : std::uint8_t {
+        tcp,
+        tcp_or_tls,    ///< It takes WebSocket over TLS too.
+        behind_proxy,  ///< It takes WebSocket from a web server that has done the TLS, and believes its headers.
+    };
+
     os::Descriptor socket;
+    Kind kind = Kind::tcp;
+};
+
+struct Proxy {
+    HttpProxy settings;
+    std::vector<Endpoint> endpoints;  ///< What its name has resolved to.
+
+    friend bool operator==(const Proxy&, const Proxy&) = default;
 };
 
 class Streams {
@@ -41,6 +58,8 @@ public:
         std::uint64_t closed_idle = 0;
         std::uint64_t closed_for_room = 0;
         std::uint64_t closed_malformed = 0;
+        std::uint64_t tls_refused = 0;    ///< Handshakes beyond the rate limit.
+        std::uint64_t pages_refused = 0;  ///< HTTP requests for anything but a WebSocket.
         // Datagrams dropped:
         std::uint64_t queue_full = 0;
         std::uint64_t queue_delay = 0;
@@ -58,7 +77,14 @@ public:
     void keep_only(std::span<const Ip> local_addresses);
     /// Closes the dialled connections whose route now has another source address. The next datagram dials again.
     void follow_routes(std::span<const Egress> egresses);
+    /// For the WebSockets that are dialled from now on.
+    void set_proxy(const std::optional<Proxy>& proxy);
 
+    /// Why dialling this last failed; empty if it has not, or has only met silence.
+    [[nodiscard]] std::string failure(const Path& path) const;
+    /// Why the proxy last failed; empty if it has served since.
+    [[nodiscard]] const std::string& proxy_problem() const;
+    [[nodiscard]] bool is_proxied(const Path& path) const;
     /// The local ports of connections, present and future.
     [[nodiscard]] const std::vector<std::uint16_t>& ports() const { return ports_; }
     [[nodiscard]] std::size_t size() const { return connections_.size(); }
@@ -67,11 +93,17 @@ public:
 private:
     friend class Stream;
     struct Connection;
+    struct Failure {
+        Time when;
+        std::string why;
+    };
 
-    void accepted(std::shared_ptr<Stream> stream);
-    Connection* dial(const Path& path);
-    Connection& add(std::shared_ptr<Stream> stream);
+    void listen(Listener listener);
+    void accept(const std::shared_ptr<Stream>& stream);
+    std::shared_ptr<Stream> dial(const Path& path);
+    void add(const std::shared_ptr<Stream>& stream);
     bool make_room();
+    void note_failure(const Path& path, std::string why);
     void enqueue(Time now, const Datagram& datagram, bool control);
     void sweep();
 
@@ -80,12 +112,15 @@ private:
     os::Dialler dialler_;
     std::vector<std::uint16_t> ports_;
     std::vector<std::shared_ptr<Acceptor>> acceptors_;
+    std::unique_ptr<WebClient> web_client_;
+    std::unique_ptr<WebServer> web_server_;
     Duration patience_;
     os::Timer sweeper_;
     std::size_t max_connections_;
     TimerQueue<Path> checks_;
     std::set<Path> unauthenticated_;  ///< Accepted, and not yet seen to carry a link.
     std::map<Path, std::unique_ptr<Connection>> connections_;
+    std::map<Path, Failure> failures_;
     Counters counters_;
 
     // Kept between batches only so as not to allocate. All streams read into the one buffer.

@@ -20,7 +20,7 @@ Result<> run_check(const FilePaths& paths) {
     } else {
         note("There is no {}, so the defaults hold.", file);
     }
-    warn_of_exit(paths);
+    warn_of_settings(paths);
     return {};
 }
 

@@ -12,9 +12,11 @@
 #include "cli/doctor/host_checks.hpp"
 #include "cli/doctor/nat_checks.hpp"
 #include "cli/doctor/router_checks.hpp"
+#include "cli/doctor/transport_checks.hpp"
 #include "cli/input.hpp"
 #include "cli/networks.hpp"
 #include "cli/process.hpp"
+#include "cli/settings.hpp"
 #include "shoal/base/text.hpp"
 #include "shoal/os/files.hpp"
 #include "shoal/os/resolver.hpp"
@@ -46,6 +48,7 @@ public:
         check_port(*status);
         check_firewall(*this, paths_, *status);
         if (status->standing == "member") check_peers(*status);
+        if (status->standing == "member") check_transports(*this, paths_, config_, *status);
         check_nat(*this, *status);
         check_port_mapping(*this, *status);
         check_path_mtu(*status);
@@ -62,11 +65,14 @@ public:
 private:
     void check_configuration() {
         const auto config = daemon::load_config(paths_.config(), paths_.mesh);
+        if (geteuid() != 0 && ::access(paths_.config().c_str(), R_OK) != 0 && errno == EACCES)
+            return ok("config", "not checked, as only root can read it");
         if (!config) {
             problem("config", config.error().message, fmt::format("mend it, and run \"{}\"", paths_.command("check")));
             return;
         }
         config_ = *config;
+        if (const auto exposed = exposed_password(paths_, config_)) add_with_step("warning", "config", *exposed);
         ok("config",
            os::exists(paths_.config()) ? printable(paths_.config().native()) + " is valid" : "the defaults hold");
     }
@@ -104,7 +110,9 @@ private:
         const int port = status.port;
         const auto& links = status.links;
         const auto by_udp = [](const Status::Link& link) { return link.transport == "udp"; };
-        if (links.empty() || std::any_of(links.begin(), links.end(), by_udp)) {
+        const bool by_choice =
+            std::ranges::any_of(status.peers, [](const std::string& peer) { return peer.contains("://"); });
+        if (links.empty() || by_choice || std::ranges::any_of(links, by_udp)) {
             ok("port", fmt::format("listening on port {}", port));
         } else {
             warn("port", "every link runs over TCP, which is slower: UDP seems to be blocked",
@@ -201,17 +209,17 @@ void print_finding(const Finding& finding) {
     if (!finding.next.empty()) print_line("{:20}next: {}", "", printable(finding.next, 2000));
 }
 
-/// One remedy may mend several findings, so the machine is examined again after each. None is offered twice.
+/// One remedy may mend several findings, so the machine is examined again after each. None is suggested twice.
 Result<> fix_findings(const DoctorOptions& options, std::vector<Finding>& findings) {
     constexpr std::size_t max_remedies = 64;
-    std::set<std::string> offered;
+    std::set<std::string> suggested;
     Result<> outcome;
-    while (offered.size() < max_remedies) {
+    while (suggested.size() < max_remedies) {
         const auto next = std::ranges::find_if(findings, [&](const Finding& finding) {
-            return !finding.command.empty() && !offered.contains(finding.command);
+            return !finding.command.empty() && !suggested.contains(finding.command);
         });
         if (next == findings.end()) break;
-        offered.insert(next->command);
+        suggested.insert(next->command);
         if (!options.yes && !on_a_terminal()) {
             outcome = fail("nothing is changed, as there is no terminal to ask on; add --yes");
             break;
@@ -248,8 +256,7 @@ Result<> run_doctor(const DoctorOptions& options) {
     if (options.json) print_json(json);
     const auto has_remedy = [](const Finding& finding) { return !finding.command.empty(); };
     if (!options.fix && !options.json && std::ranges::any_of(findings, has_remedy))
-        note("\"{}\" offers to run the commands for the firewall and the kernel.",
-             options.paths.command("doctor --fix"));
+        note("\"{}\" can run the commands for the firewall and the kernel.", options.paths.command("doctor --fix"));
     const auto problems = static_cast<std::size_t>(std::ranges::count(findings, "problem", &Finding::level));
     if (fixed && problems > 0) return fail("{} found", counted(problems, "problem"));
     return fixed;

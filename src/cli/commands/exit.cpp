@@ -43,7 +43,7 @@ Result<> list_exits(const ExitOptions& options) {
     } else {
         print(table.text());
     }
-    warn_of_exit(options.paths);
+    warn_of_settings(options.paths);
     return {};
 }
 

@@ -175,8 +175,8 @@ Command command::invite() {
              {.usage = "--endpoint HOST:PORT",
               .into = &options->endpoints,
               .help = "A further way in, such as a forwarded port",
-              .details =
-                  "Adds a way in, such as a port that you have forwarded by hand. It can be given up to 8 times."},
+              .details = "Adds a way in, such as a port that you have forwarded by hand, in any form that `peers` "
+                         "takes. It can be given up to 8 times."},
              {.usage = "--expires TIME",
               .into = &options->expires,
               .help = "How long it lasts, such as 15m or 7d (default: 1h)",

@@ -6,6 +6,7 @@
 #include "cli/enrolment.hpp"
 #include "cli/input.hpp"
 #include "cli/join_client.hpp"
+#include "cli/settings.hpp"
 #include "shoal/daemon/config.hpp"
 #include "shoal/os/files.hpp"
 #include "shoal/os/udp_port.hpp"
@@ -75,12 +76,22 @@ Result<Admitted> admit_by_token(const JoinOptions& options, ByteView payload) {
     if (!token) return fail(token);
     const auto identity = store::Store(options.paths).ensure_identity(crypto::system_random());
     if (!identity) return fail(identity);
-    auto admitted = knock(*token, *identity, options.timeout);
+    // A mistake in the file is reported when the daemon starts.
+    const auto config = daemon::load_config(options.paths.config(), options.paths.mesh).value_or(daemon::Config());
+    const auto proxy = daemon::proxy_in_force(config);
+    if (!proxy) note("warning: {}", proxy.error().message);
+    auto admitted = knock(*token, *identity, proxy.value_or(std::nullopt), options.timeout);
     if (!admitted) return admitted;
     if (token->dialled_port == 0) {
         adopt_port(options.paths, token->port);
     } else {
         listen_on(options.paths, token->dialled_port);
+    }
+    // The service does not have this command's environment.
+    if (admitted->by_proxy && !config.proxy) {
+        const auto stored = store_setting(options.paths, "tcp.proxy", {(*proxy)->secret_url()});
+        if (stored) note("The proxy {} is stored as tcp.proxy.", to_string((*proxy)->place));
+        if (!stored) note("warning: the proxy is not stored as tcp.proxy: {}", stored.error().message);
     }
     return admitted;
 }
@@ -140,11 +151,13 @@ Command command::join() {
             "Joins a mesh with a token or a grant, which `-` reads from standard input. If this machine is already a "
             "member of that mesh, the command succeeds without changing anything or using up the token. It fails if "
             "the machine has been revoked. If the inviter uses an unusual port and there is no `shoal.toml` yet, it "
-            "writes one with that port.",
+            "writes one with that port. It tries [every transport](transports.md), and if the answer came "
+            "through the proxy of `https_proxy`, stores that as `tcp.proxy`.",
         .parameters = {{.usage = "TOKEN",
                         .into = &options->paste,
                         .help = "A token, a grant, or - for standard input",
-                        .secret = true},
+                        .secret = true,
+                        .in_pieces = true},
                        {.usage = "--timeout TIME",
                         .into = &options->timeout,
                         .help = "How long to wait for the inviter (default: 10s)",

@@ -21,7 +21,7 @@ struct RejoinOptions : GlobalOptions {
 Result<std::vector<std::string>> parse_peers(const RejoinOptions& options) {
     std::vector<std::string> ways;
     for (const std::string& text : options.peers) {
-        const auto place = HostPort::parse(text, daemon::default_config(options.paths.mesh).node.port);
+        const auto place = WayIn::parse(text, daemon::default_config(options.paths.mesh).node.port);
         if (!place) return fail("--peer {}: {}", printable(text), place.error().message);
         ways.push_back(to_string(*place));
     }

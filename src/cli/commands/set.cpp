@@ -33,7 +33,7 @@ Command command::set() {
             "[Changes one key](configuration.md#changing-a-key) of shoal.toml(5), such as `subnets.accept`, checks it "
             "and applies it. Several values make a list. The rest of the file stays as it is.",
         .parameters = {{"KEY", &options->key, "Such as subnets.accept; shoal.toml(5) lists them"},
-                       {"VALUE", &options->values, "Several make a list"}},
+                       {.usage = "VALUE", .into = &options->values, .help = "Several make a list", .secret = true}},
         .run = run_with(options, run_set),
     };
 }

@@ -43,7 +43,7 @@ public:
     }
 
     void check_portal() {
-        if (!status_.exit || !names_a_granted_exit() || network_.default_routes.empty()) return;
+        if (!status_.exit || !names_an_assigned_exit() || network_.default_routes.empty()) return;
         const auto beyond_the_lan = [this](const daemon::Status::Link& link) {
             const auto endpoint = Endpoint::parse(link.endpoint);
             return link.name == status_.exit || (endpoint && !on_a_lan(endpoint->ip));
@@ -117,7 +117,7 @@ private:
     }
 
     /// A daemon that has never been connected may not know the grants yet.
-    [[nodiscard]] bool names_a_granted_exit() const {
+    [[nodiscard]] bool names_an_assigned_exit() const {
         return status_.members == 1 ||
                std::ranges::count(status_.subnets, *status_.exit, &daemon::Status::Subnet::name) != 0;
     }

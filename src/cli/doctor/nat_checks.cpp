@@ -35,7 +35,7 @@ std::string describe_unknown_nat(const daemon::Status& status) {
         seen->by, to_string(seen->as), outlook);
 }
 
-void check_granted_port(Findings& findings, const daemon::Status& status) {
+void check_mapped_port(Findings& findings, const daemon::Status& status) {
     const daemon::Status::PortMapping& mapping = status.port_mapping;
     const std::string forwards =
         fmt::format("the router forwards {} by {}", mapping.endpoint.value_or(""), mapping.protocol.value_or(""));
@@ -81,7 +81,7 @@ void check_port_mapping(Findings& findings, const daemon::Status& status) {
     const std::string go_round =
         "ask the provider for a public address, use IPv6, or link to a member that can be dialled";
     if (mapping.state == "mapped") {
-        check_granted_port(findings, status);
+        check_mapped_port(findings, status);
     } else if (mapping.state == "carrier_nat") {
         findings.warn("mapping", why + ", so a carrier NAT or a second router keeps others from dialling this member",
                       go_round);

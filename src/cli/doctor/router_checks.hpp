@@ -1,4 +1,4 @@
-// Whether this machine is set up to route the subnets that it is granted.
+// Whether this machine is set up to route the subnets that it is assigned.
 #pragma once
 
 #include "cli/doctor/findings.hpp"

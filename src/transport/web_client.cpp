@@ -1,0 +1,171 @@
+#include "transport/web_client.hpp"
+
+#include <openssl/evp.h>
+
+#include <boost/asio/write.hpp>
+#include <boost/beast/core/flat_buffer.hpp>
+#include <boost/beast/http/empty_body.hpp>
+#include <boost/beast/http/read.hpp>
+#include <ranges>
+
+#include "shoal/base/way_in.hpp"
+#include "transport/websocket_stream.hpp"
+
+namespace shoal::transport {
+namespace {
+
+/// Of a proxy's addresses, so many are tried at once.
+constexpr std::size_t max_proxy_addresses = 3;
+
+std::string base64(std::string_view text) {
+    Bytes encoded(4 * (text.size() / 3 + 1) + 1);
+    const int size = EVP_EncodeBlock(encoded.data(), as_bytes(text).data(), static_cast<int>(text.size()));
+    return std::string(as_text(ByteView(encoded).first(static_cast<std::size_t>(size))));
+}
+
+HostPort server_of(const Path& path) {
+    return {path.name.host().empty() ? to_string(path.remote.ip) : std::string(path.name.host()), path.remote.port};
+}
+
+// Each of these steps gives why it failed, or nothing.
+
+asio::awaitable<std::string> await_connection(TcpSocket& socket) {
+    // Writing nothing waits for the connection, and fails as that does.
+    ErrorCode error;
+    co_await socket.async_wait(TcpSocket::wait_write, os::into(error));
+    if (!error && send(socket.native_handle(), "", 0, MSG_NOSIGNAL) < 0)
+        error.assign(errno, boost::system::system_category());
+    co_return error ? fmt::format("takes no connection ({})", error.message()) : std::string();
+}
+
+/// RFC 9110, section 9.3.6.
+asio::awaitable<std::string> ask_proxy(Channel& channel, std::string server, std::string credentials) {
+    std::string request = fmt::format("CONNECT {0} HTTP/1.1\r\nHost: {0}\r\n", server);
+    if (!credentials.empty()) request += fmt::format("Proxy-Authorization: Basic {}\r\n", base64(credentials));
+    request += "\r\n";
+    ErrorCode error;
+    co_await asio::async_write(channel, asio::buffer(request), os::into(error));
+    boost::beast::flat_buffer buffer;
+    http::response_parser<http::empty_body> answer;
+    answer.skip(true);
+    if (!error) co_await http::async_read_header(channel, buffer, answer, os::into(error));
+    if (error) co_return fmt::format("does not answer as an HTTP proxy ({})", error.message());
+    const unsigned status = answer.get().result_int();
+    if (status / 100 == 2) co_return std::string();
+    if (status != 407) co_return fmt::format("will not connect to {} (status {})", server, status);
+    co_return std::string(credentials.empty() ? "wants a user name and a password"
+                                              : "refuses the user name and the password");
+}
+
+asio::awaitable<std::string> upgrade(WebSocket& socket, asio::ssl::context& tls, Path path) {
+    const std::string name(path.name.host());
+    ErrorCode error = co_await socket.next_layer().start_tls_client(tls, name);
+    if (error) co_return fmt::format("does not speak TLS ({})", error.message());
+    std::string host = to_string(server_of(path));
+    if (path.remote.port == https_port) host.resize(host.rfind(':'));
+    const std::string target(path.name.target());
+    boost::beast::websocket::response_type response;
+    response.result(0);
+    co_await socket.async_handshake(response, host, target, os::into(error));
+    if (!error) co_return std::string();
+    if (response.result_int() < 200) co_return fmt::format("opens no WebSocket at {} ({})", target, error.message());
+    co_return fmt::format("opens no WebSocket at {} (status {})", target, response.result_int());
+}
+
+}  // namespace
+
+/// The direct way and the proxy are tried at once, so that a laptop need not be told when it has left the office.
+class WebClient::Dialled final : public WebSocketStream {
+public:
+    Dialled(WebClient& client, Streams& table, const Path& path) : WebSocketStream(table, path), client_(client) {}
+
+    void start() override {
+        if (!path().remote.ip.is_unspecified()) attempt(path(), nullptr);
+        if (const auto& proxy = client_.proxy_; proxy && proxy->settings.serves(server_of(path()).host)) {
+            for (const Endpoint& endpoint : proxy->endpoints | std::views::take(max_proxy_addresses))
+                attempt({endpoint}, &proxy->settings);
+        }
+        if (attempts_.empty()) end();
+    }
+
+    [[nodiscard]] bool is_proxied() const override { return proxied_; }
+
+private:
+    struct Attempt {
+        std::shared_ptr<WebSocket> socket;
+        Ip first_hop;
+        std::optional<HttpProxy> proxy;
+    };
+
+    void attempt(const Path& first_hop, const HttpProxy* proxy) {
+        os::Descriptor dialled = client_.dialler_.dial(first_hop);
+        if (!dialled && errno == EADDRNOTAVAIL) dialled = client_.dialler_.dial_from_any_port(first_hop);
+        Attempt attempt{.first_hop = first_hop.remote.ip, .proxy = proxy ? std::optional(*proxy) : std::nullopt};
+        if (!dialled) return failed(fmt::format("cannot be reached ({})", std::strerror(errno)), attempt.proxy);
+        TcpSocket socket(client_.loop_);
+        if (!os::adopt(socket, std::move(dialled), asio::ip::tcp::v6())) return;
+        set_route(socket, attempt.first_hop);
+        attempt.socket = attempts_.emplace_back(make_websocket(std::move(socket)));
+        os::spawn(client_.loop_, open(share(this), std::move(attempt)));
+    }
+
+    static asio::awaitable<void> open(std::shared_ptr<Dialled> self, Attempt attempt) {
+        Channel& channel = attempt.socket->next_layer();
+        std::string why = co_await await_connection(channel.next_layer());
+        if (why.empty() && attempt.proxy) {
+            const std::string server = to_string(server_of(self->path()));
+            why = co_await ask_proxy(channel, server, attempt.proxy->credentials);
+        }
+        if (self->closed() || self->is_open()) co_return;
+        const bool first_hop_failed = !why.empty();
+        if (attempt.proxy && !first_hop_failed) self->client_.proxy_problem_.clear();
+        if (!first_hop_failed) why = co_await upgrade(*attempt.socket, *self->client_.tls_, self->path());
+        if (self->closed() || self->is_open()) co_return;
+
+        std::erase(self->attempts_, attempt.socket);
+        if (why.empty()) co_return self->succeeded(attempt);
+        if (!first_hop_failed) attempt.proxy.reset();
+        self->failed(why, attempt.proxy);
+        if (self->attempts_.empty()) self->end();
+    }
+
+    void succeeded(const Attempt& attempt) {
+        close_attempts();
+        proxied_ = attempt.proxy.has_value();
+        opened(attempt.socket, attempt.first_hop);
+    }
+
+    /// What a proxy has said explains more than the direct way's failure, which is to be expected beside one.
+    void failed(const std::string& why, const std::optional<HttpProxy>& by_proxy) {
+        if (by_proxy) client_.proxy_problem_ = fmt::format("the proxy {} {}", to_string(by_proxy->place), why);
+        if (std::exchange(proxy_failed_, proxy_failed_ || by_proxy) && !by_proxy) return;
+        note_failure(by_proxy ? client_.proxy_problem_ : fmt::format("{} {}", to_string(server_of(path())), why));
+    }
+
+    void close_attempts() {
+        for (const auto& socket : std::exchange(attempts_, {})) os::close_quietly(socket->next_layer().next_layer());
+    }
+
+    void close_socket() override {
+        close_attempts();
+        WebSocketStream::close_socket();
+    }
+
+    WebClient& client_;
+    std::vector<std::shared_ptr<WebSocket>> attempts_;
+    bool proxied_ = false;
+    bool proxy_failed_ = false;
+};
+
+std::shared_ptr<Stream> WebClient::dial(Streams& table, const Path& path) {
+    if (!tls_) tls_.emplace(make_tls_client());
+    return std::make_shared<Dialled>(*this, table, path);
+}
+
+bool WebClient::set_proxy(const std::optional<Proxy>& proxy) {
+    if (std::exchange(proxy_, proxy) == proxy) return false;
+    proxy_problem_.clear();
+    return true;
+}
+
+}  // namespace shoal::transport

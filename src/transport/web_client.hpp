@@ -1,0 +1,30 @@
+// Dials WebSockets over TLS, directly and through an HTTP proxy.
+#pragma once
+
+#include <boost/asio/ssl/context.hpp>
+
+#include "transport/stream.hpp"
+
+namespace shoal::transport {
+
+class WebClient {
+public:
+    WebClient(os::Loop& loop, os::Dialler dialler) : loop_(loop), dialler_(std::move(dialler)) {}
+
+    std::shared_ptr<Stream> dial(Streams& table, const Path& path);
+    /// Says whether that is a change.
+    bool set_proxy(const std::optional<Proxy>& proxy);
+
+    [[nodiscard]] const std::string& proxy_problem() const { return proxy_problem_; }
+
+private:
+    class Dialled;
+
+    os::Loop& loop_;
+    os::Dialler dialler_;
+    std::optional<asio::ssl::context> tls_;  ///< Made when it is first needed, as it costs memory.
+    std::optional<Proxy> proxy_;
+    std::string proxy_problem_;
+};
+
+}  // namespace shoal::transport
