@@ -146,6 +146,16 @@ def test_tcp_passes_where_the_translator_blocks_udp(scene):
     transfer(scene.mover, scene.server.host, scene.server.address, 300_000)
 
 
+def test_a_token_with_an_ipv4_address_works(scene):
+    scene.carrier.serve_names()
+    scene.server.start()
+    token = scene.server.shoal("invite", "laptop", "--endpoint", scene.address).stdout.strip()
+    laptop = scene.mesh.outsider(scene.mover)
+    laptop.shoal("join", token, "--no-up")
+    laptop.start()
+    laptop.wait_to_reach(scene.server)
+
+
 def test_a_name_server_that_comes_late_is_asked_again(scene):
     laptop = scene.mesh.add(scene.mover, peers=[scene.address])
     with Capture(scene.mover, "eth0") as lan:
