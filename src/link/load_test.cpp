@@ -8,14 +8,13 @@
 namespace shoal::link {
 namespace {
 
-/// Until one is answered only a few probes go, so that a dead path costs little.
-constexpr std::uint32_t opening_probes = 8;
 constexpr Duration opening_interval = 100ms;
 constexpr Duration counting_time = 800ms;
 /// A timer that is later than this makes up for no more.
 constexpr Duration longest_burst = 20ms;
 /// A round is this much longer than a round trip. The queue that a test builds is one round and this again.
 constexpr Duration round_slack = 25ms;
+constexpr std::uint32_t first_window = 16;
 constexpr std::uint32_t least_window = 4;
 /// For the window to open, and TCP's too.
 constexpr int ramp_round_trips = 4;
@@ -28,7 +27,7 @@ std::optional<std::uint32_t> LoadTest::next_probe(Time now) {
     if (now < next_) return std::nullopt;
     if (counts_from_ == never) {
         next_ = now + opening_interval;
-        if (sent_ >= opening_probes) return std::nullopt;
+        if (sent_ >= plan_.tries) return std::nullopt;
     } else {
         const Duration interval = Duration(1s) * Rate{base_datagram_size} / plan_.offered;
         if (now >= round_ends_) start_round(now);
@@ -59,7 +58,7 @@ void LoadTest::answered(Time now, std::uint32_t subject, std::uint64_t arrived) 
         counts_from_ = now + plan_.warm_up + *plan_.ramp;
         round_ = round_trip + round_slack;
         round_ends_ = now + round_;
-        window_ = 2 * opening_probes;
+        window_ = first_window;
         paced_ = now;
     }
     next_ = paced_;
@@ -73,7 +72,7 @@ void LoadTest::answered(Time now, std::uint32_t subject, std::uint64_t arrived) 
 
 std::optional<LoadTest::Result> LoadTest::result(Time now, std::uint64_t arrived) const {
     if (counts_from_ == never) {
-        const Duration patience = opening_probes * opening_interval + 200ms + 2 * plan_.round_trip;
+        const Duration patience = plan_.tries * opening_interval + 200ms + 2 * plan_.round_trip;
         return now < started_ + patience ? std::nullopt : std::optional(Result{});
     }
     if (now < counts_from_ + counting_time) return std::nullopt;

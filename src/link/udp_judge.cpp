@@ -30,7 +30,8 @@ constexpr Rate light_load = 24'000;
 /// Time for the ladder, at either end.
 constexpr Duration doubt_time = 8s;
 constexpr Backoff pause_backoff{10s, 1h, 4};
-/// Tests that UDP did not answer cost next to nothing.
+/// While UDP answers no test, each costs next to nothing.
+constexpr std::uint32_t cheap_tries = 2;
 constexpr Duration longest_cheap_pause = 45s;
 /// A busy link need not wait out a longer pause, once it has carried this many seconds' worth of a test's load.
 constexpr Duration earned_pause = 25s;
@@ -101,15 +102,16 @@ bool UdpJudge::busy(Time now) const {
 }
 
 bool UdpJudge::worth_testing_udp(Time now) const {
-    const bool earned =
-        window_.totals.arrived - arrived_then_ >= static_cast<std::uint64_t>(to_match_ * earned_seconds);
+    const auto moved = static_cast<Rate>(window_.totals.arrived - arrived_then_);
+    const bool earned = verdict_ == UdpVerdict::slow && moved >= to_match_ * earned_seconds;
     return verdict_ == UdpVerdict::none || now - compared_ >= (earned ? std::min(pause_, earned_pause) : pause_);
 }
 
 void UdpJudge::start_test(Time now, const Path& path, Rate offered, std::optional<Duration> ramp) {
-    const bool rested_policer = !path.is_stream() && verdict_ == UdpVerdict::slow;
-    test_.emplace(
-        now, LoadTest::Plan{path, offered, round_trip_, rested_policer ? warm_up_ : least_warm_up, ramp, ++tests_});
+    LoadTest::Plan plan{path, offered, round_trip_, least_warm_up, ramp, ++tests_};
+    if (!path.is_stream() && verdict_ == UdpVerdict::slow) plan.warm_up = warm_up_;
+    if (!path.is_stream() && verdict_ == UdpVerdict::lossy) plan.tries = cheap_tries;
+    test_.emplace(now, plan);
 }
 
 std::optional<UdpJudge::Load> UdpJudge::next_load(Time now) {

@@ -130,7 +130,9 @@ TEST(HalfWorkingUdp, IsLeftWhereOnlySmallDatagramsOrOnlyProbesPass) {
         EXPECT_EQ(pair.transports(), "tcp tcp");
         EXPECT_EQ(pair.both("path_changes"), changes);
         EXPECT_TRUE(world.link(laptop, server).value().why.ends_with("loses full-sized packets"));
-        EXPECT_LT(pair.both("path_test_bytes"), 1'000'000U);
+        const std::uint64_t spent = pair.both("path_test_bytes");
+        world.run(1h);
+        EXPECT_LT(pair.both("path_test_bytes") - spent, 100U * 3600) << "100 bytes a second";
 
         world.filter = nullptr;
         stream.run(1min);
@@ -197,6 +199,25 @@ TEST(ThrottledUdp, AlsoWhereTheSenderNeverSlowsDown) {
     expect_throttle_to_be_left(Bottleneck::shaper(0.5, 400ms), true, true, 8);
 }
 
+TEST(ThrottledUdp, AlsoOverALongWayWhereOnlyTheWebIsOpen) {
+    Pair pair;
+    auto& [world, server, laptop] = pair;
+    server.listens_on_443 = true;
+    server.delay = 70ms;
+    Line line(pair);
+    line.udp.fill(Bottleneck::policer(0.5, 100ms));
+    world.filter = [limited = world.filter](Flight& flight) {
+        return flight.path.transport != Transport::tcp && limited(flight);
+    };
+    world.start_all();
+    Bulk bulk(world, server, laptop);
+    bulk.run(12s);
+    EXPECT_EQ(pair.transports(), "wss wss");
+    const std::uint64_t changes = pair.both("path_changes");
+    bulk.run(1min);
+    EXPECT_EQ(pair.both("path_changes"), changes);
+}
+
 TEST(ThrottledUdp, IsLeftWhenItBeginsAndTakenAgainWhenItEnds) {
     Pair pair;
     auto& [world, server, laptop] = pair;
@@ -250,6 +271,26 @@ TEST(SlowLines, StayOnUdpAndAreTestedEverMoreRarely) {
         EXPECT_EQ(pair.both("path_changes"), 0U);
         EXPECT_EQ(pair.transports(), "udp udp");
         EXPECT_LT(pair.both("path_test_bytes"), world.link(laptop, server).value().bytes_sent / 5);
+    }
+}
+
+TEST(SlowLines, OneThatOthersCongestStaysOnUdp) {
+    for (const double others_mbit : {3.6, 4.0, 4.4}) {
+        SCOPED_TRACE(others_mbit);
+        Pair pair;
+        auto& [world, server, laptop] = pair;
+        Line line(pair, 4, 100ms);
+        Flight other{.bytes = Bytes(1208)};
+        world.filter = [&, limited = world.filter, next = world.now()](Flight& flight) mutable {
+            const Duration gap(static_cast<int>(10'000 / others_mbit));
+            for (; next < pair.world.now(); next += pair.world.random.between(0us, 2 * gap))
+                line.all.front().passes(next, other);
+            return limited(flight);
+        };
+        world.start_all();
+        Bulk(world, laptop, server).run(5min);
+        EXPECT_GT(pair.both("path_test_bytes"), 0U);
+        EXPECT_EQ(pair.both("path_changes"), 0U);
     }
 }
 

@@ -1,5 +1,6 @@
 """UDP that is blocked later, passes only small datagrams or is throttled, and lines that are merely slow."""
 
+import socket
 import time
 
 import pytest
@@ -112,6 +113,35 @@ def test_udp_that_passes_only_small_datagrams_is_left(lab, figure, when, way):
     assert "loses full-sized packets" in net.laptop.links()["server"]["why"]
 
 
+@pytest.mark.parametrize("release, old, when", [
+    ("0.1.0", "server", "from the start"), ("0.2.0", "laptop", "from the start"), ("0.2.0", "server", "later")])
+def test_a_released_member_is_kept_off_such_udp(lab, figure, released, old, when):
+    net = Provider(lab, **{old: {"program": released}})
+    if when == "later":
+        net.start()
+    net.drop("meta l4proto udp meta length >= 400")
+    watch = Stopwatch()
+    if when != "later":
+        net.start()
+    for source, target in net.ends("up"), net.ends("down"):
+        transfer(source.host, target.host, target.address, 1_000_000)
+    figure("A megabyte each way with a released member where only small datagrams pass", watch.seconds, 15)
+    holds(lambda: net.transports() == ["tcp", "tcp"], "the link stayed on TCP", 23, interval=0.5)
+
+
+def test_a_throttle_that_begins_in_mid_transfer_is_left(lab, figure):
+    net = Provider(lab)
+    net.limit("20mbit")
+    net.start()
+    with Stream(net.server.host, net.laptop.host, net.laptop.address) as stream:
+        stream.sending.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
+        wait_for(lambda: stream.received > 10_000_000, "the transfer to be under way")
+        net.police_udp("up", "down")
+        watch = Stopwatch()
+        wait_for(lambda: net.transports() == ["tcp", "tcp"] and mbit(stream, 1) > 12, "most of the line's rate", 40)
+    figure("Most of TCP's rate after a throttle begins", watch.seconds, 15)
+
+
 @pytest.mark.parametrize("how, ways", [("police", ["down"]), ("police", ["up", "down"]),
                                        ("shape", ["up"]), ("shape", ["down", "up"])], ids=str)
 def test_throttled_udp_is_left_until_the_throttle_ends(lab, figure, how, ways):
@@ -126,7 +156,7 @@ def test_throttled_udp_is_left_until_the_throttle_ends(lab, figure, how, ways):
         figure("Most of TCP's rate where UDP is throttled", watch.seconds, 15)
         changes = source.count("path_changes")
         rate = mbit(stream, 15)
-        print(f"{rate:.1f} Mbit/s")
+        figure("Share of a 20 Mbit/s line unused where UDP is throttled", 100 - rate * 5, 30, "%")
         assert rate > 12
         assert source.count("path_changes") == changes
         assert "is throttled" in source.links()[target.name]["why"]

@@ -25,6 +25,7 @@ public:
         Duration warm_up{};            ///< Answers count only after this, by when a policer has used up its burst.
         std::optional<Duration> ramp;  ///< Added to that for windows to open. By default it follows the round trip.
         std::uint8_t id = 0;           ///< Keeps the answers to another test from counting.
+        std::uint32_t tries = 8;  ///< Until one is answered only so many probes go, so that a dead path costs little.
     };
 
     struct Result {
