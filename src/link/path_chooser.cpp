@@ -211,10 +211,9 @@ void PathChooser::activate(Time now, const Path& path, const std::optional<Path>
 
 bool PathChooser::answers(const Path& from, Question question, bool unaware) const {
     if (!permits(from)) return false;
-    if (liveness_.failing()) return true;
-    const bool kept_off_udp = unaware && active_.is_stream() && !from.is_stream() &&
+    const bool kept_off_udp = unaware && active_.is_stream() && !from.is_stream() && liveness_.up() &&
                               (question == Question::path || avoids_udp(judge_.verdict()));
-    return !kept_off_udp && !egress_.has_left(from);
+    return !kept_off_udp && (liveness_.failing() || !egress_.has_left(from));
 }
 
 UdpVerdict PathChooser::verdict() const {

@@ -14,6 +14,7 @@ void Redial::keys_added(Time now, Duration took) {
 }
 
 Time Redial::deadline(const link::Link& link) const {
+    if (restarting_) return not_before_;
     return std::max(not_before_,
                     link.up() ? link.keyring().rekey_at() : link.liveness().silent_since() + handshake_after);
 }
@@ -25,17 +26,19 @@ bool Redial::poll(Time now, link::Link& link, Dialler& dialler, const std::funct
         std::erase_if(streams, [](const Rung& rung) { return !rung.path.is_stream(); });
         dialler.dial(now, streams, link.peer());
     }
-    if (now < deadline(link)) return false;
+    const bool due = now >= deadline(link);
+    if (((due && !link.up()) || avoids_udp(link.paths().verdict())) && restart_released_peer(now, link)) return true;
+    if (!due) return false;
     not_before_ = now + link::Handshaker::lifetime;
-    if (link.up() && dialler.dialling(now, link.peer())) return true;
+    const bool restarted = std::exchange(restarting_, false);
+    if (link.up() && !restarted && dialler.dialling(now, link.peer())) return true;
 
     std::vector<Rung> rungs{{link.path()}};
     // The address that it sent from may be what has gone.
     if (!link.up() && !link.path().is_stream()) rungs.front().path.local = {};
     // A path may pass all that the link sends, and yet not a handshake.
-    const bool climbs =
-        link.up() ? now - link.keyring().rekey_at() >= link::Handshaker::lifetime : !restart_released_peer(now, link);
-    if (climbs) std::ranges::copy(ladder(), std::back_inserter(rungs));
+    const bool stuck = !link.up() || link.keyring().rekey_at() <= now - link::Handshaker::lifetime;
+    if (stuck && !restarted) std::ranges::copy(ladder(), std::back_inserter(rungs));
     dialler.dial(now, rungs, link.peer());
     return true;
 }
@@ -47,6 +50,9 @@ bool Redial::restart_released_peer(Time now, link::Link& link) {
     if (!affected || !link.path().is_stream() || !link.path().can_be_dialled() || !std::exchange(was_on_udp_, false))
         return false;
     link.send_message(now, Message::goodbye, goodbye(link::Goodbye::unwanted));
+    // A handshake that overtook its timer would revive the old link.
+    not_before_ = now + handshake_after;
+    restarting_ = true;
     return true;
 }
 

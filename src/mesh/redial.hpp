@@ -23,6 +23,7 @@ private:
     Time not_before_;
     RateLimit stream_requests_{5s, 2};
     bool was_on_udp_ = false;
+    bool restarting_ = false;
 };
 
 }  // namespace shoal::mesh
