@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "shoal/base/way_in.hpp"
+
 namespace shoal::mesh {
 namespace {
 

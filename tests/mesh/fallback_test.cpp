@@ -1,7 +1,7 @@
 // Links that leave UDP for a stream and come back, and those that are never on UDP.
 #include <gtest/gtest.h>
 
-#include "shoal/mesh/ladder.hpp"
+#include "shoal/base/way_in.hpp"
 #include "world/bulk.hpp"
 
 namespace shoal::test {
@@ -314,7 +314,7 @@ TEST(ForcedTransports, AreKeptThoughTheOtherEndAndMemoryKnowUdp) {
         world.wire(server, laptop);
         world.start_all();
         ASSERT_EQ(pair.transports(), "udp udp");
-        pair.force(forced, mesh::https_port);
+        pair.force(forced, https_port);
         world.filter = [&](const Flight& flight) {
             EXPECT_FALSE(flight.udp() && flight.type() > link::Type::control);
             return true;
@@ -392,7 +392,7 @@ TEST(WebSockets, OneThatWasForwardedSaysNothingOfWhereThePeerIs) {
     Machine& other = world.add("other");
     laptop.settings.direct = false;
     server.listens_on_443 = server.behind_web_server = true;
-    pair.force(Transport::wss, mesh::https_port);
+    pair.force(Transport::wss, https_port);
     world.start_all();
     ASSERT_EQ(world.link(server, laptop).value().path.origin, Origin::forwarded);
     EXPECT_TRUE(server.stored_contacts.empty());

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from lab import Pinger, Stopwatch, Stream, holds, transfer, wait_for
+from lab import SHOAL, Pinger, Stopwatch, Stream, holds, transfer, wait_for
 from lab.network import masquerade
 
 
@@ -14,18 +14,19 @@ class Provider:
     laptop -- provider -- server        the laptop dials; the provider routes, or is a NAT
     """
 
-    def __init__(self, lab, nat=True, **programs):
+    def __init__(self, lab, nat=True, scheme="", **programs):
         laptop, self.host, server = lab.hosts("laptop", "provider", "server")
-        home, self.uplink = lab.link(laptop, self.host), lab.link(self.host, server)
-        home[laptop].route_by(home[self.host].address)
+        self.home, self.uplink = lab.link(laptop, self.host), lab.link(self.host, server)
+        self.home[laptop].route_by(self.home[self.host].address)
         self.uplink[server].route_by(self.uplink[self.host].address)
         masquerade(self.uplink[self.host]) if nat else self.host.forward()
-        for cable in home, self.uplink:
+        for cable in self.home, self.uplink:
             cable.send_singly()
-        self.towards = {"up": self.uplink[self.host].name, "down": home[self.host].name}
+        self.towards = {"up": self.uplink[self.host].name, "down": self.home[self.host].name}
         self.mesh = lab.fixed_mesh()
         self.server = self.mesh.add(server, **programs.get("server", {}))
-        self.laptop = self.mesh.add(laptop, peers=[self.uplink[server].address], **programs.get("laptop", {}))
+        peers = [scheme + self.uplink[server].address]
+        self.laptop = self.mesh.add(laptop, peers=peers, **programs.get("laptop", {}))
 
     def start(self):
         self.mesh.start()
@@ -174,3 +175,16 @@ def test_a_line_that_is_slow_for_all_stays_on_udp(lab, rate, queue):
         wait_for(lambda: net.laptop.count("path_test_bytes") > 0, "a stream to be tested", 30)
         holds(lambda: "tcp" not in net.transports(), "the link stayed on UDP", 25, interval=0.5)
     assert net.laptop.count("path_changes") == net.server.count("path_changes") == 0
+
+
+@pytest.mark.parametrize("version", ["current", "0.1.0", "0.2.0"])
+def test_a_forced_transport_holds_though_the_other_end_dials_by_udp(lab, released_programs, version):
+    net = Provider(lab, nat=False, scheme="tcp://", server={"program": released_programs.get(version, SHOAL)})
+    net.server.add_peer(net.home[net.laptop.host].address)
+    net.start()
+    with Pinger(net.server.host, net.laptop.address) as pinger:
+        pinger.wait_for_answers()
+        watch = Stopwatch()
+        holds(lambda: net.transports() == ["tcp", "tcp"], "the link stayed on TCP", 15, interval=0.5)
+        assert pinger.lost(watch.start) == 0
+    assert "forces this transport" in net.laptop.links()["server"]["why"]

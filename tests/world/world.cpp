@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include "shoal/base/way_in.hpp"
 #include "shoal/mesh/ladder.hpp"
 #include "shoal/mesh/starting_roster.hpp"
 
@@ -305,8 +306,7 @@ std::optional<World::Connection> World::connect(Machine& from, const Path& path)
     if (!arrival) return std::nullopt;
     Machine& to = *arrival->to;
     const bool web = path.transport == Transport::wss;
-    const bool listens =
-        arrival->port == mesh::https_port ? to.listens_on_443 : !web && arrival->port == to.settings.port;
+    const bool listens = arrival->port == https_port ? to.listens_on_443 : !web && arrival->port == to.settings.port;
     if (!listens || !(to.running() || to.program)) return std::nullopt;
     const Path accepted{arrival->source, to.ip, 0, path.transport,
                         web && to.behind_web_server ? Origin::forwarded : Origin::accepted};

@@ -16,8 +16,6 @@
 namespace shoal::mesh {
 
 inline constexpr std::uint16_t default_port = 7462;
-/// Also dialled by TCP, as some networks let nothing else out.
-inline constexpr std::uint16_t https_port = 443;
 
 struct Settings {
     std::uint16_t port = default_port;
