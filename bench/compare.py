@@ -93,7 +93,7 @@ def measure_load(lab: Lab, options: argparse.Namespace, table: Table) -> None:
             table.add(name, figures)
             progress(f"round {number}, {name}: "
                      + "; ".join(f"{column.title} {column.text(value)}" for column, value in figures.items()))
-        if number >= FEWEST_ROUNDS and all(ratio.stable for _, _, ratio in ratios(table)):
+        if number >= options.fewest and all(ratio.stable for _, _, ratio in ratios(table)):
             break
     for name, pair in pairs.items():
         table.add(name, {PEAK_MEMORY: max(measures.memory_mib(overlay, "VmHWM") for overlay in pair)})
@@ -137,6 +137,7 @@ def main() -> int:
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=list(CONTENDERS), help="the VPNs to run")
     parser.add_argument("--part", choices=["load", "idle"], help="only speed and memory, or only rest and failover")
     parser.add_argument("--rounds", type=int, default=12, help="the most, until the ratios are stable (%(default)s)")
+    parser.add_argument("--fewest", type=int, default=FEWEST_ROUNDS, help="rounds, even if stable (%(default)s)")
     parser.add_argument("--seconds", type=int, default=3, help="of each iperf3 run (%(default)s)")
     parser.add_argument("--rest", type=int, default=120, help="seconds to watch traffic at rest (%(default)s)")
     parser.add_argument("--plain-wire", action="store_true", help="turn off the wires' own offloads")

@@ -65,11 +65,12 @@ def write_json(path: Path, content: dict[str, Any]) -> Path:
     return path
 
 
-def shoal(world: World, program: Path = SHOAL) -> Overlay:
+def shoal(world: World, program: Path = SHOAL, scheme: str = "") -> Overlay:
     # Looking for members on the LAN is off, as it is for Yggdrasil.
     mesh = world.lab.mesh(discovery={"lan": False})
-    members = [mesh.add(host, f"n{world.number(host)}", program=program,
-                        peers=[cable.address for cable in world.dialled_by(host)]) for host in world.hosts]
+    tcp = {"listen_443": True} if scheme == "wss://" else {}
+    members = [mesh.add(host, f"n{world.number(host)}", program=program, tcp=tcp,
+                        peers=[scheme + cable.address for cable in world.dialled_by(host)]) for host in world.hosts]
     mesh.start()
     return Overlay(world, members[1].address, [member.process for member in members if member.process])
 

@@ -49,9 +49,10 @@ def _received(client: Host, target: str, seconds: int, *options: str | int) -> A
     return wait_for(attempt, f"iperf3 to run from {client}", 3 * seconds + 10, interval=0.5)
 
 
-def tcp_gbits(client: Host, target: str, seconds: int, warming: int = 0) -> float:
+def tcp_gbits(client: Host, target: str, seconds: int, warming: int = 0, reverse: bool = False) -> float:
     """`warming` is the seconds before, which are not counted."""
-    received = _received(client, target, seconds, "--congestion", "cubic", "--omit", warming)
+    received = _received(client, target, seconds, "--congestion", "cubic", "--omit", warming,
+                         *(["--reverse"] if reverse else []))
     return float(received["bits_per_second"]) / 1e9
 
 

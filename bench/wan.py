@@ -11,7 +11,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import measures
-from contenders import CONTENDERS, RELEASE, Overlay, World
+from contenders import CONTENDERS, RELEASE, Overlay, World, shoal
 from lab import Host, Lab, Pinger, Segment
 from lab.verdict import judge
 from ratios import Ratio
@@ -27,6 +27,7 @@ TOLERANCE = 0.1
 
 BARE = "bare path"
 OVER_TCP = " over TCP"
+OVER_TLS = "shoal over TLS"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,6 +50,8 @@ LINES = [Line("Lossy", 200, 200, 0.001), Line("Uplink", 20, 200, 0)]
 # Each way to run Shoal, and its rivals. Yggdrasil always runs over TCP, and the others fall back to it if they can.
 RIVALS = {"shoal": ["nebula", "tinc", "wireguard-go"], "shoal" + OVER_TCP: ["tinc" + OVER_TCP, "yggdrasil"]}
 NAMES = [BARE, *(name for ours, rivals in RIVALS.items() for name in (ours, ours.replace("shoal", RELEASE), *rivals))]
+NAMES.append(OVER_TLS)
+RIVALS[OVER_TLS] = ["shoal" + OVER_TCP]
 
 
 def measure(name: str, line: Line, seconds: int, seed: int) -> dict[Column, float]:
@@ -68,7 +71,10 @@ def measure(name: str, line: Line, seconds: int, seed: int) -> dict[Column, floa
         delay.delay = ROUND_TRIP / 2
         delay.limit(line.up_mbits * 1e6, line.down_mbits * 1e6, LONGEST_WAIT)
         with delay:
-            overlay = Overlay(world, cable.address, []) if name == BARE else CONTENDERS[name.split()[0]](world)
+            if name == OVER_TLS:
+                overlay = shoal(world, scheme="wss://")
+            else:
+                overlay = Overlay(world, cable.address, []) if name == BARE else CONTENDERS[name.split()[0]](world)
             measures.wait_until_usable(overlay)
             measures.serve_iperf(world.b)
             delay.lose(line.loss, seed)

@@ -1,8 +1,7 @@
 #include "transport/channel.hpp"
 
+#include <openssl/err.h>
 #include <openssl/x509.h>
-
-#include <stdexcept>
 
 #include "shoal/crypto/keys.hpp"
 
@@ -21,8 +20,6 @@ asio::ssl::context make_tls_context(asio::ssl::context::method side) {
     SSL_CTX_set_num_tickets(native, 0);
     return context;
 }
-
-}  // namespace
 
 asio::ssl::context make_tls_client() {
     asio::ssl::context context = make_tls_context(asio::ssl::context::tls_client);
@@ -51,11 +48,17 @@ asio::ssl::context make_tls_server() {
                       X509_sign(certificate, key.get(), EVP_sha256()) > 0 &&
                       SSL_CTX_use_certificate(context.native_handle(), certificate) == 1 &&
                       SSL_CTX_use_PrivateKey(context.native_handle(), key.get()) == 1;
-    if (!made) throw std::runtime_error("OpenSSL cannot make a certificate for port 443");
+    // Without a certificate, handshakes fail and all else goes on.
+    if (!made) ERR_clear_error();
     return context;
 }
 
-asio::awaitable<ErrorCode> Channel::start_tls_client(asio::ssl::context& context, std::string host) {
+}  // namespace
+
+// Each context is made when it is first needed, as a process that has used OpenSSL holds 3 MiB more.
+
+asio::awaitable<ErrorCode> Channel::start_tls_client(std::string host) {
+    static asio::ssl::context context = make_tls_client();
     tls_.emplace(socket_, context);
     if (host.ends_with('.')) host.pop_back();
     if (!host.empty())
@@ -65,7 +68,8 @@ asio::awaitable<ErrorCode> Channel::start_tls_client(asio::ssl::context& context
     co_return error;
 }
 
-asio::awaitable<ErrorCode> Channel::start_tls_server(asio::ssl::context& context, Bytes first) {
+asio::awaitable<ErrorCode> Channel::start_tls_server(Bytes first) {
+    static asio::ssl::context context = make_tls_server();
     tls_.emplace(socket_, context);
     ErrorCode error;
     co_await tls_->async_handshake(asio::ssl::stream_base::server, asio::const_buffer(first.data(), first.size()),

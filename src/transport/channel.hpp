@@ -8,11 +8,6 @@
 
 namespace shoal::transport {
 
-/// TLS is only a wrapper that networks let through. Noise inside it authenticates, so a client takes any certificate.
-asio::ssl::context make_tls_client();
-/// With a new key, and a certificate that it has signed itself.
-asio::ssl::context make_tls_server();
-
 /// It is one of Asio's streams. Handlers lose their types here, so that Beast is compiled once, and not for each
 /// layer below it.
 class Channel {
@@ -22,10 +17,11 @@ public:
     explicit Channel(TcpSocket socket) : socket_(std::move(socket)) {}
     Channel(Channel&&) = delete;
 
+    /// TLS is only a wrapper that networks let through. Noise inside it authenticates, so any certificate will do.
     /// `host` is a name, or empty.
-    asio::awaitable<ErrorCode> start_tls_client(asio::ssl::context& context, std::string host);
-    /// `first` has been read from the socket already.
-    asio::awaitable<ErrorCode> start_tls_server(asio::ssl::context& context, Bytes first);
+    asio::awaitable<ErrorCode> start_tls_client(std::string host);
+    /// With a certificate that this process has signed itself. `first` has been read from the socket already.
+    asio::awaitable<ErrorCode> start_tls_server(Bytes first);
     /// Ends this direction, and waits for the other end to do the same. Closing would reset the connection, and might
     /// lose what has been written.
     asio::awaitable<void> shut_down();

@@ -50,8 +50,7 @@ Streams::Streams(os::Loop& loop, Receiver& receiver, os::Dialler dialler, std::v
       dialler_(std::move(dialler)),
       ports_(dialler_.ports()),
       web_client_(std::make_unique<WebClient>(loop, dialler_)),
-      web_server_(std::make_unique<WebServer>(
-          loop, std::ranges::count(listeners, Listener::Kind::tcp_or_tls, &Listener::kind) != 0)),
+      web_server_(std::make_unique<WebServer>(loop)),
       patience_(patience),
       sweeper_(loop, [this] { sweep(); }),
       max_connections_(std::max(os::allow_descriptors(most_connections + other_descriptors), 2 * other_descriptors) -

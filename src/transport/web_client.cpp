@@ -57,9 +57,9 @@ asio::awaitable<std::string> ask_proxy(Channel& channel, std::string server, std
                                               : "refuses the user name and the password");
 }
 
-asio::awaitable<std::string> upgrade(WebSocket& socket, asio::ssl::context& tls, Path path) {
+asio::awaitable<std::string> upgrade(WebSocket& socket, Path path) {
     const std::string name(path.name.host());
-    ErrorCode error = co_await socket.next_layer().start_tls_client(tls, name);
+    ErrorCode error = co_await socket.next_layer().start_tls_client(name);
     if (error) co_return fmt::format("does not speak TLS ({})", error.message());
     std::string host = to_string(server_of(path));
     if (path.remote.port == https_port) host.resize(host.rfind(':'));
@@ -119,7 +119,7 @@ private:
         if (self->closed() || self->is_open()) co_return;
         const bool first_hop_failed = !why.empty();
         if (attempt.proxy && !first_hop_failed) self->client_.proxy_problem_.clear();
-        if (!first_hop_failed) why = co_await upgrade(*attempt.socket, *self->client_.tls_, self->path());
+        if (!first_hop_failed) why = co_await upgrade(*attempt.socket, self->path());
         if (self->closed() || self->is_open()) co_return;
 
         std::erase(self->attempts_, attempt.socket);
@@ -158,7 +158,6 @@ private:
 };
 
 std::shared_ptr<Stream> WebClient::dial(Streams& table, const Path& path) {
-    if (!tls_) tls_.emplace(make_tls_client());
     return std::make_shared<Dialled>(*this, table, path);
 }
 

@@ -1,8 +1,6 @@
 // Dials WebSockets over TLS, directly and through an HTTP proxy.
 #pragma once
 
-#include <boost/asio/ssl/context.hpp>
-
 #include "transport/stream.hpp"
 
 namespace shoal::transport {
@@ -22,7 +20,6 @@ private:
 
     os::Loop& loop_;
     os::Dialler dialler_;
-    std::optional<asio::ssl::context> tls_;  ///< Made when it is first needed, as it costs memory.
     std::optional<Proxy> proxy_;
     std::string proxy_problem_;
 };

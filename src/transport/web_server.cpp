@@ -88,7 +88,7 @@ private:
             co_return false;
         }
         web_ = make_websocket(std::move(socket_));
-        error = co_await web_->next_layer().start_tls_server(*server_.tls_, first);
+        error = co_await web_->next_layer().start_tls_server(first);
         co_return !error;
     }
 
@@ -130,10 +130,6 @@ private:
     TcpSocket socket_;
     std::shared_ptr<WebSocket> web_;
 };
-
-WebServer::WebServer(os::Loop& loop, bool with_tls) : loop_(loop) {
-    if (with_tls) tls_.emplace(make_tls_server());
-}
 
 std::shared_ptr<Stream> WebServer::accept(Streams& table, Listener::Kind kind, Path path, TcpSocket socket) {
     path.transport = Transport::wss;

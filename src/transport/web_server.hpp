@@ -1,8 +1,6 @@
 // Takes the connections that may be WebSockets. To anything else that speaks HTTP it is a web server with no pages.
 #pragma once
 
-#include <boost/asio/ssl/context.hpp>
-
 #include "shoal/link/fair_limit.hpp"
 #include "transport/stream.hpp"
 
@@ -13,7 +11,7 @@ std::optional<Ip> forwarded_client(std::string_view header);
 
 class WebServer {
 public:
-    WebServer(os::Loop& loop, bool with_tls);
+    explicit WebServer(os::Loop& loop) : loop_(loop) {}
 
     /// The stream gives its place to another once the caller has shown what it speaks.
     std::shared_ptr<Stream> accept(Streams& table, Listener::Kind kind, Path path, TcpSocket socket);
@@ -22,7 +20,6 @@ private:
     class Caller;
 
     os::Loop& loop_;
-    std::optional<asio::ssl::context> tls_;
     /// A TLS handshake takes about half a millisecond of the packet thread.
     link::FairLimit each_site_{crypto::system_random(), {50ms, 64}};
     RateLimit all_sites_{5ms, 256};
