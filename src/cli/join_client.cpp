@@ -66,35 +66,41 @@ private:
                                    [way](const auto& attempt) { return attempt.way == way && attempt.replied; });
     }
 
-    /// Names are always kept, as they may resolve on another network, and public addresses if they have replied. Where
-    /// none of those has, as when joining on a LAN, it is all the public addresses, and a private one that has replied.
-    /// If only a link-local address has, which cannot be kept, it is every way in.
     [[nodiscard]] std::vector<std::string> ways_to_keep() const {
         const std::vector<mesh::ConfiguredPeer> peers = knocker_.resolver().peers();
-        const auto is_named = [&](std::size_t way) { return !peers[way].web.host().empty(); };
-        const auto is_lasting = [&](std::size_t way) {
-            return is_named(way) || ways_[way].transport || !peers[way].endpoints.front().ip.is_private();
-        };
+        // Names are always kept, as they may resolve on another network. The addresses that they give need not be.
+        std::vector<std::string> kept;
+        std::set<Endpoint> named;
         // An inviter that had to dial cannot be dialled.
         bool served = token_.dialled_port != 0;
-        std::vector<std::string> kept;
-        std::set<Endpoint> covered;
         for (std::size_t way = 0; way < peers.size(); ++way) {
-            served = served || (is_lasting(way) && has_replied(way));
-            if (!is_named(way)) continue;
+            if (peers[way].web.host().empty()) continue;
             kept.push_back(peers[way].name);
-            if (!ways_[way].transport) covered.insert(peers[way].endpoints.begin(), peers[way].endpoints.end());
+            served = served || has_replied(way);
+            if (!peers[way].transport) named.insert(peers[way].endpoints.begin(), peers[way].endpoints.end());
         }
-        bool replied = served;
+        std::vector<std::size_t> lasting;
+        std::vector<std::size_t> local;
         for (std::size_t way = 0; way < peers.size(); ++way) {
-            if (is_named(way) || covered.contains(peers[way].endpoints.front())) continue;
-            const bool keep =
-                is_lasting(way) ? !served || has_replied(way) : !replied && (!heard_at_ || has_replied(way));
-            if (keep) kept.push_back(peers[way].name);
-            replied = replied || (keep && has_replied(way));
+            if (!peers[way].web.host().empty() || named.contains(peers[way].endpoints.front())) continue;
+            (peers[way].transport || !peers[way].endpoints.front().ip.is_private() ? lasting : local).push_back(way);
         }
-        // A member that the token does not name has replied on the LAN.
-        if (!replied && heard_at_) kept.push_back(to_string(heard_at_->remote));
+
+        const auto replied = [this](std::size_t way) { return has_replied(way); };
+        served = served || std::ranges::any_of(lasting, replied);
+        for (const std::size_t way : lasting) {
+            if (!served || replied(way)) kept.push_back(peers[way].name);
+        }
+        if (served) return kept;
+
+        // It has joined on a LAN, and keeps the private address that has replied. A link-local one cannot be kept.
+        if (const auto way = std::ranges::find_if(local, replied); way != local.end()) {
+            kept.push_back(peers[*way].name);
+        } else if (heard_at_) {
+            kept.push_back(to_string(heard_at_->remote));
+        } else {
+            for (const std::size_t untried : local) kept.push_back(peers[untried].name);
+        }
         return kept;
     }
 

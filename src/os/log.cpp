@@ -36,7 +36,7 @@ Log::~Log() {
     std::promise<void> written;
     const std::future<void> all = written.get_future();
     thread_.post([written = std::move(written)]() mutable { written.set_value(); });
-    all.wait_for(last_lines_patience);
+    if (all.wait_for(last_lines_patience) != std::future_status::ready) thread_.abandon();
 }
 
 void Log::write(Severity severity, std::string_view line) {

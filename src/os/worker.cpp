@@ -2,7 +2,6 @@
 
 #include <pthread.h>
 
-#include <atomic>
 #include <boost/asio/thread_pool.hpp>
 #include <deque>
 #include <future>
@@ -15,14 +14,15 @@
 namespace shoal::os {
 
 struct Thread::Pool {
-    std::atomic<std::size_t> unfinished = 0;
     asio::thread_pool threads{1};
 };
 
 Thread::Thread(std::string name) : name_(std::move(name)) {}
 
-Thread::~Thread() {
-    if (!pool_ || pool_->unfinished == 0) return;
+Thread::~Thread() = default;
+
+void Thread::abandon() {
+    if (!pool_) return;
     pool_->threads.stop();
     std::thread([joined = std::move(pool_)] {}).detach();
 }
@@ -33,11 +33,7 @@ void Thread::post(std::move_only_function<void()> job) {
         pool_ = std::make_unique<Pool>();
         asio::post(pool_->threads, [name = name_] { pthread_setname_np(pthread_self(), name.c_str()); });
     }
-    ++pool_->unfinished;
-    asio::post(pool_->threads, [job = std::move(job), &unfinished = pool_->unfinished]() mutable {
-        job();
-        --unfinished;
-    });
+    asio::post(pool_->threads, std::move(job));
 }
 
 struct Worker::Results {
@@ -57,6 +53,7 @@ Worker::Worker(Loop& loop, std::string name) : results_(std::make_shared<Results
 }
 
 Worker::~Worker() {
+    if (pending() > 0) thread_.abandon();
     results_->awaited.clear();
     const std::scoped_lock lock(results_->mutex);
     results_->loop = nullptr;

@@ -3,17 +3,22 @@
 #include <openssl/err.h>
 #include <openssl/x509.h>
 
+#include <charconv>
+
 #include "shoal/crypto/keys.hpp"
 
 namespace shoal::transport {
 namespace {
 
-asio::ssl::context make_tls_context(asio::ssl::context::method side) {
+asio::ssl::context make_tls_context(asio::ssl::context::method side, std::string groups) {
     // This may run on the packet thread, which reads no file.
     OPENSSL_init_ssl(OPENSSL_INIT_NO_LOAD_CONFIG, nullptr);
     asio::ssl::context context(side);
     SSL_CTX* native = context.native_handle();
     SSL_CTX_set_min_proto_version(native, TLS1_2_VERSION);
+    // By default, the other end could choose a key exchange that takes a hundred times as long.
+    SSL_CTX_ctrl(native, SSL_CTRL_SET_GROUPS_LIST, 0, groups.data());
+    SSL_CTX_set_cipher_list(native, "ECDHE+AESGCM:ECDHE+CHACHA20");
     // None of these is of use, and each would let a stranger cause work or have something remembered.
     SSL_CTX_set_options(native, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);
     SSL_CTX_set_session_cache_mode(native, SSL_SESS_CACHE_OFF);
@@ -22,7 +27,7 @@ asio::ssl::context make_tls_context(asio::ssl::context::method side) {
 }
 
 asio::ssl::context make_tls_client() {
-    asio::ssl::context context = make_tls_context(asio::ssl::context::tls_client);
+    asio::ssl::context context = make_tls_context(asio::ssl::context::tls_client, "X25519:P-256:P-384");
     const ByteView protocols = as_bytes("\x08http/1.1");
     SSL_CTX_set_alpn_protos(context.native_handle(), protocols.data(), static_cast<unsigned>(protocols.size()));
     return context;
@@ -30,7 +35,7 @@ asio::ssl::context make_tls_client() {
 
 asio::ssl::context make_tls_server() {
     constexpr long day = 24L * 60 * 60;
-    asio::ssl::context context = make_tls_context(asio::ssl::context::tls_server);
+    asio::ssl::context context = make_tls_context(asio::ssl::context::tls_server, "X25519:P-256");
     const std::unique_ptr<EVP_PKEY, decltype(&EVP_PKEY_free)> key(EVP_PKEY_Q_keygen(nullptr, nullptr, "EC", "P-256"),
                                                                   EVP_PKEY_free);
     const std::unique_ptr<X509, decltype(&X509_free)> owned(X509_new(), X509_free);
@@ -55,11 +60,27 @@ asio::ssl::context make_tls_server() {
 
 }  // namespace
 
+void Channel::count_control_message() {
+    if (control_messages_.allow(os::now())) return;
+    flooded_ = true;
+    os::close_quietly(socket_);
+}
+
+void Channel::start_tls(asio::ssl::context& context) {
+    SSL* native = tls_.emplace(socket_, context).native_handle();
+    // OpenSSL takes any number of key updates and tickets, without a word to its caller.
+    SSL_set_msg_callback(native, [](int sent, int, int type, const void*, std::size_t, SSL*, void* channel) {
+        if (sent == 0 && (type == SSL3_RT_HANDSHAKE || type == SSL3_RT_ALERT))
+            static_cast<Channel*>(channel)->count_control_message();
+    });
+    SSL_set_msg_callback_arg(native, this);
+}
+
 // Each context is made when it is first needed, as a process that has used OpenSSL holds 3 MiB more.
 
 asio::awaitable<ErrorCode> Channel::start_tls_client(std::string host) {
     static asio::ssl::context context = make_tls_client();
-    tls_.emplace(socket_, context);
+    start_tls(context);
     if (host.ends_with('.')) host.pop_back();
     if (!host.empty())
         SSL_ctrl(tls_->native_handle(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, host.data());
@@ -70,7 +91,7 @@ asio::awaitable<ErrorCode> Channel::start_tls_client(std::string host) {
 
 asio::awaitable<ErrorCode> Channel::start_tls_server(Bytes first) {
     static asio::ssl::context context = make_tls_server();
-    tls_.emplace(socket_, context);
+    start_tls(context);
     ErrorCode error;
     co_await tls_->async_handshake(asio::ssl::stream_base::server, asio::const_buffer(first.data(), first.size()),
                                    os::into(error));
@@ -86,11 +107,21 @@ asio::awaitable<void> Channel::shut_down() {
     }
 }
 
+bool Channel::admit(std::string_view bytes) {
+    constexpr std::size_t status_at = std::string_view("HTTP/1.1 ").size(), status_end = status_at + 3;
+    if (may_read_ && bytes.size() > *may_read_) return false;
+    if (may_read_) *may_read_ -= bytes.size();
+    if (!status_line_) return true;
+    *status_line_ += bytes.substr(0, status_end - status_line_->size());
+    if (status_line_->size() < status_end) return true;
+    std::from_chars(status_line_->data() + status_at, status_line_->data() + status_end, status_);
+    status_line_.reset();
+    return status_ == 101;
+}
+
 void Channel::read(asio::mutable_buffer into, Done done) {
-    if (may_read_ == 0U)
-        return asio::post(get_executor(), [done = std::move(done)]() mutable { done(asio::error::message_size, 0); });
-    auto handler = os::pooled([this, done = std::move(done)](ErrorCode error, std::size_t count) mutable {
-        if (may_read_) *may_read_ -= std::min(count, *may_read_);
+    auto handler = os::pooled([this, into, done = std::move(done)](ErrorCode error, std::size_t count) mutable {
+        if (!admit({static_cast<const char*>(into.data()), count})) return done(asio::error::message_size, 0);
         done(error, count);
     });
     tls_ ? tls_->async_read_some(into, std::move(handler)) : socket_.async_read_some(into, std::move(handler));

@@ -4,6 +4,7 @@
 #include <boost/asio/ssl/stream.hpp>
 #include <boost/beast/core/role.hpp>
 
+#include "shoal/base/rate_limit.hpp"
 #include "transport/stream.hpp"
 
 namespace shoal::transport {
@@ -27,6 +28,14 @@ public:
     asio::awaitable<void> shut_down();
     /// Until this is called, reading fails once more has come than any handshake needs.
     void lift_limit() { may_read_.reset(); }
+    /// Reading fails unless the next bytes begin an answer with the status 101, which has no body. Beast would read
+    /// any other to its end, and Boost 1.74 asks for as much memory as the answer claims to need.
+    void require_upgrade() { status_line_.emplace(); }
+    /// The status of that answer; 0 if none has come.
+    [[nodiscard]] unsigned status() const { return status_; }
+    /// For each message that costs work and carries no data, such as a ping. A run of them closes the socket.
+    void count_control_message();
+    [[nodiscard]] bool flooded() const { return flooded_; }
 
     executor_type get_executor() { return socket_.get_executor(); }
     TcpSocket& next_layer() { return socket_; }
@@ -66,6 +75,9 @@ private:
         return [held = std::move(held)](ErrorCode error, std::size_t count) { std::move (*held)(error, count); };
     }
 
+    void start_tls(asio::ssl::context& context);
+    /// False if what has come is not to be passed on.
+    bool admit(std::string_view bytes);
     void read(asio::mutable_buffer into, Done done);
     void write_gathered(Done done);
 
@@ -73,6 +85,10 @@ private:
     std::optional<asio::ssl::stream<TcpSocket&>> tls_;
     Bytes gathered_;
     std::optional<std::size_t> may_read_ = 32768;
+    std::optional<std::string> status_line_;  ///< Its start, until that has the status.
+    unsigned status_ = 0;
+    RateLimit control_messages_{100ms, 32};
+    bool flooded_ = false;
 };
 
 }  // namespace shoal::transport

@@ -46,11 +46,15 @@ asio::awaitable<std::string> ask_proxy(Channel& channel, std::string server, std
     ErrorCode error;
     co_await asio::async_write(channel, asio::buffer(request), os::into(error));
     boost::beast::flat_buffer buffer;
-    http::response_parser<http::empty_body> answer;
-    answer.skip(true);
-    if (!error) co_await http::async_read_header(channel, buffer, answer, os::into(error));
+    unsigned status = 100;
+    // Interim answers are passed over.
+    while (!error && status / 100 == 1) {
+        http::response_parser<http::empty_body> answer;
+        answer.skip(true);
+        co_await http::async_read_header(channel, buffer, answer, os::into(error));
+        status = answer.get().result_int();
+    }
     if (error) co_return fmt::format("does not answer as an HTTP proxy ({})", error.message());
-    const unsigned status = answer.get().result_int();
     if (status / 100 == 2) co_return std::string();
     if (status != 407) co_return fmt::format("will not connect to {} (status {})", server, status);
     co_return std::string(credentials.empty() ? "wants a user name and a password"
@@ -64,12 +68,12 @@ asio::awaitable<std::string> upgrade(WebSocket& socket, Path path) {
     std::string host = to_string(server_of(path));
     if (path.remote.port == https_port) host.resize(host.rfind(':'));
     const std::string target(path.name.target());
-    boost::beast::websocket::response_type response;
-    response.result(0);
-    co_await socket.async_handshake(response, host, target, os::into(error));
+    socket.next_layer().require_upgrade();
+    co_await socket.async_handshake(host, target, os::into(error));
     if (!error) co_return std::string();
-    if (response.result_int() < 200) co_return fmt::format("opens no WebSocket at {} ({})", target, error.message());
-    co_return fmt::format("opens no WebSocket at {} (status {})", target, response.result_int());
+    const unsigned status = socket.next_layer().status();
+    co_return fmt::format("opens no WebSocket at {} ({})", target,
+                          status == 0 || status == 101 ? error.message() : fmt::format("status {}", status));
 }
 
 }  // namespace
@@ -101,7 +105,7 @@ private:
         os::Descriptor dialled = client_.dialler_.dial(first_hop);
         if (!dialled && errno == EADDRNOTAVAIL) dialled = client_.dialler_.dial_from_any_port(first_hop);
         Attempt attempt{.first_hop = first_hop.remote.ip, .proxy = proxy ? std::optional(*proxy) : std::nullopt};
-        if (!dialled) return failed(fmt::format("cannot be reached ({})", std::strerror(errno)), attempt.proxy);
+        if (!dialled) return first_hop_failed(attempt, fmt::format("cannot be reached ({})", std::strerror(errno)));
         TcpSocket socket(client_.loop_);
         if (!os::adopt(socket, std::move(dialled), asio::ip::tcp::v6())) return;
         set_route(socket, attempt.first_hop);
@@ -112,20 +116,19 @@ private:
     static asio::awaitable<void> open(std::shared_ptr<Dialled> self, Attempt attempt) {
         Channel& channel = attempt.socket->next_layer();
         std::string why = co_await await_connection(channel.next_layer());
-        if (why.empty() && attempt.proxy) {
-            const std::string server = to_string(server_of(self->path()));
-            why = co_await ask_proxy(channel, server, attempt.proxy->credentials);
+        const std::string server = to_string(server_of(self->path()));
+        if (why.empty() && attempt.proxy) why = co_await ask_proxy(channel, server, attempt.proxy->credentials);
+        if (self->closed() || self->is_open()) co_return;
+        if (!why.empty()) {
+            self->first_hop_failed(attempt, why);
+        } else {
+            if (attempt.proxy) self->client_.proxy_problem_.clear();
+            why = co_await upgrade(*attempt.socket, self->path());
+            if (self->closed() || self->is_open()) co_return;
+            if (!why.empty()) self->failed(fmt::format("{} {}", server, why), true);
         }
-        if (self->closed() || self->is_open()) co_return;
-        const bool first_hop_failed = !why.empty();
-        if (attempt.proxy && !first_hop_failed) self->client_.proxy_problem_.clear();
-        if (!first_hop_failed) why = co_await upgrade(*attempt.socket, self->path());
-        if (self->closed() || self->is_open()) co_return;
-
         std::erase(self->attempts_, attempt.socket);
         if (why.empty()) co_return self->succeeded(attempt);
-        if (!first_hop_failed) attempt.proxy.reset();
-        self->failed(why, attempt.proxy);
         if (self->attempts_.empty()) self->end();
     }
 
@@ -135,11 +138,16 @@ private:
         opened(attempt.socket, attempt.first_hop);
     }
 
-    /// What a proxy has said explains more than the direct way's failure, which is to be expected beside one.
-    void failed(const std::string& why, const std::optional<HttpProxy>& by_proxy) {
-        if (by_proxy) client_.proxy_problem_ = fmt::format("the proxy {} {}", to_string(by_proxy->place), why);
-        if (std::exchange(proxy_failed_, proxy_failed_ || by_proxy) && !by_proxy) return;
-        note_failure(by_proxy ? client_.proxy_problem_ : fmt::format("{} {}", to_string(server_of(path())), why));
+    void first_hop_failed(const Attempt& attempt, const std::string& why) {
+        if (!attempt.proxy) return failed(fmt::format("{} {}", to_string(server_of(path())), why), false);
+        client_.proxy_problem_ = fmt::format("the proxy {} {}", to_string(attempt.proxy->place), why);
+        failed(client_.proxy_problem_, true);
+    }
+
+    /// That the server cannot be reached directly is to be expected beside a proxy, and so hides no `telling` cause.
+    void failed(const std::string& why, bool telling) {
+        if (telling || !told_) note_failure(why);
+        told_ = told_ || telling;
     }
 
     void close_attempts() {
@@ -154,7 +162,7 @@ private:
     WebClient& client_;
     std::vector<std::shared_ptr<WebSocket>> attempts_;
     bool proxied_ = false;
-    bool proxy_failed_ = false;
+    bool told_ = false;
 };
 
 std::shared_ptr<Stream> WebClient::dial(Streams& table, const Path& path) {

@@ -64,6 +64,7 @@ private:
         if (self->closed()) co_return;
         const bool speaks_http = co_await self->start_http();
         if (speaks_http && !self->closed()) co_await self->answer_request();
+        if (!self->closed() && self->web_ && self->web_->next_layer().flooded()) self->end_as_malformed();
         self->end();
     }
 

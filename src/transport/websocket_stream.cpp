@@ -19,6 +19,9 @@ struct NamelessHeaders {
 std::shared_ptr<WebSocket> make_websocket(TcpSocket socket) {
     auto made = std::make_shared<WebSocket>(std::move(socket));
     made->set_option(websocket::stream_base::decorator(NamelessHeaders()));
+    made->control_callback([channel = &made->next_layer()](websocket::frame_type, boost::beast::string_view) {
+        channel->count_control_message();
+    });
     made->binary(true);
     made->auto_fragment(false);
     made->read_message_max(max_websocket_message);
@@ -37,17 +40,17 @@ void WebSocketStream::opened(std::shared_ptr<WebSocket> socket, const Ip& remote
 }
 
 void WebSocketStream::read() {
-    socket_->async_read_some(asio::buffer(incoming_),
-                             os::pooled([this, self = shared_from_this()](ErrorCode error, std::size_t count) {
-                                 if (closed()) return;
-                                 if (error == websocket::condition::protocol_violation ||
-                                     error == websocket::error::message_too_big || (!error && socket_->got_text()))
-                                     return end_as_malformed();
-                                 if (error) return end();
-                                 std::memcpy(space().data(), incoming_.data(), count);
-                                 received(count);
-                                 if (!closed()) read();
-                             }));
+    socket_->async_read_some(
+        asio::buffer(incoming_), os::pooled([this, self = shared_from_this()](ErrorCode error, std::size_t count) {
+            if (closed()) return;
+            const bool broke_rules = error == websocket::condition::protocol_violation ||
+                                     error == websocket::error::message_too_big || socket_->next_layer().flooded();
+            if (broke_rules || (!error && socket_->got_text())) return end_as_malformed();
+            if (error) return end();
+            std::memcpy(space().data(), incoming_.data(), count);
+            received(count);
+            if (!closed()) read();
+        }));
 }
 
 void WebSocketStream::flush() {

@@ -174,6 +174,7 @@ TEST(UpnpHttp, NoPartOfAnAnswerIsEndless) {
                                          "\r\n" + endless,
                                          chunked + "1;" + endless,
                                          chunked + "0\r\nTrailer: " + endless,
+                                         chunked + "0\r\nT: " + endless.substr(0, 65'540) + "\r\n\r\n",
                                          chunked + "fffffffffffffff\r\nabc",
                                          "Content-Length: 99999999999999\r\n\r\nabc"};
     for (const std::string& text : texts) {

@@ -10,8 +10,7 @@
 namespace shoal::os {
 
 /// One of Asio's thread pools, with one thread, which starts with the first job. Jobs run in order.
-///
-/// A job may be stuck for good, so it is not waited for when this is destroyed, and those behind it are dropped.
+/// Destroying it waits for the job that is running, and drops those behind it.
 class Thread {
 public:
     /// `name` is what `ps` shows.
@@ -19,6 +18,8 @@ public:
     ~Thread();
 
     void post(std::move_only_function<void()> job);
+    /// For a job that may be stuck for good: it is left to end by itself.
+    void abandon();
 
 private:
     struct Pool;
@@ -29,7 +30,8 @@ private:
 
 /// Runs jobs on a thread, and hands their results back to the loop. All calls are made from the loop's thread.
 ///
-/// Either a job owns all that it uses, or its owner calls `drain` before it goes.
+/// It does not wait for a job when it is destroyed. So either a job owns all that it uses, or its owner calls `drain`
+/// before it goes.
 class Worker {
 public:
     Worker(Loop& loop, std::string name);

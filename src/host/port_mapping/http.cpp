@@ -72,6 +72,8 @@ std::string ssdp_location(std::string_view datagram) {
 std::optional<GatewayAnswer<HttpResponse>> HttpReader::read(std::string_view piece) {
     if (total_ == 0) parser_.body_limit(max_http_response);
     total_ += piece.size();
+    // Before it is parsed, as Beast throws on a trailer of this size.
+    if (total_ > max_http_response) return mapping_refusal("the router's answer is too long");
     unparsed_ += piece;
     ErrorCode error;
     // The head is parsed apart, as Boost 1.74 otherwise overlooks a length that exceeds the limit.
@@ -79,7 +81,7 @@ std::optional<GatewayAnswer<HttpResponse>> HttpReader::read(std::string_view pie
         unparsed_.erase(0, parser_.put(asio::buffer(unparsed_), error));
     if (piece.empty() && !error && parser_.is_header_done()) parser_.put_eof(error);
 
-    if (total_ > max_http_response || error == http::error::body_limit || error == http::error::header_limit)
+    if (error == http::error::body_limit || error == http::error::header_limit)
         return mapping_refusal("the router's answer is too long");
     if (!error && parser_.is_done()) return HttpResponse{parser_.get().result_int(), std::move(parser_.get().body())};
     if (piece.empty()) return no_answer("the router's answer is incomplete");
