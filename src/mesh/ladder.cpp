@@ -56,16 +56,15 @@ std::vector<Rung> ladder(const ConfiguredPeer& peer, const Settings& settings) {
         if (const auto synthesised = to_nat64(settings.nat64, endpoint.ip))
             direct.push_back({*synthesised, endpoint.port});
     }
-    // A proxy is asked for the name, or else for the address.
-    std::vector<Endpoint> proxied;
-    if (!peer.endpoints.empty()) proxied.push_back(without_nat64(settings.nat64, peer.endpoints.front()));
-    if (proxied.empty() && !peer.web.host().empty()) proxied.emplace_back();
+    // A proxy can be asked for a name that does not resolve here.
+    const bool left_to_proxy = direct.empty() && settings.proxy && !peer.web.host().empty();
+    const std::vector<Endpoint> for_web = left_to_proxy ? std::vector<Endpoint>(1) : direct;
 
     std::vector<Rung> rungs;
     // A port of 0 stands for each endpoint's own.
     const auto add = [&](Transport transport, std::uint16_t port, Duration after) {
         const bool web = transport == Transport::wss;
-        for (const Endpoint& endpoint : web&& settings.proxy ? proxied : direct) {
+        for (const Endpoint& endpoint : web ? for_web : direct) {
             const Path path{.remote = {endpoint.ip, port != 0 ? port : endpoint.port},
                             .transport = transport,
                             .name = web ? peer.web : WebName()};

@@ -36,7 +36,12 @@ TEST(Ladder, AForcedTransportIsTheOnlyOneAndGoesAtOnceToItsPort) {
     peer.transport = Transport::wss;
     peer.port = 8443;
     EXPECT_EQ(described(ladder(peer, {})), (Rungs{"0 wss 192.0.2.1:8443 named", "0 wss [2001:db8::1]:8443 named"}));
-    EXPECT_EQ(described(ladder(peer, {.proxy = true})), Rungs{"0 wss 192.0.2.1:8443 named"});
+}
+
+TEST(Ladder, AProxyTakesNoDirectWayAwayAsItMayBeGone) {
+    const ConfiguredPeer peer = peer_at({"192.0.2.33:7462", "[2001:db8::1]:7462"});
+    const auto nat64 = Prefix::parse("64:ff9b::/96");
+    EXPECT_EQ(ladder(peer, {.proxy = true, .nat64 = nat64}), ladder(peer, {.nat64 = nat64}));
 }
 
 TEST(Ladder, ANameThatDoesNotResolveIsLeftToTheProxy) {
