@@ -38,7 +38,7 @@ void read_as_stream(ByteView stream, std::size_t step) {
         std::ranges::copy(piece, reader.prepare(buffer).begin());
         std::vector<MutableBytes> frames;
         if (!reader.split(buffer, piece.size(), frames)) break;
-        FrameQueue queue;
+        transport::FrameQueue queue;
         for (const ByteView frame : frames) queue.push(frame, false);
         std::ranges::copy(queue.front(), std::back_inserter(again));
     }
