@@ -46,7 +46,7 @@ void Faults::strike_link(const Machine& machine) {
     const Machine* other = &scene_.pick();
     const bool configured = !scene_.mix.self_organising || scene_.one_in(2);
     while (other == &machine || (configured && !Scene::wired(machine, *other))) other = &scene_.pick();
-    links_.push_back({&machine, other, scene_.one_in(2), scene_.one_in(2) ? 0U : 1000U});
+    links_.push_back({&machine, other, scene_.one_in(2), scene_.one_in(2) ? 0U : 1000U, scene_.one_in(2)});
     scene_.tell(links_.back().describe());
 }
 
@@ -87,7 +87,10 @@ void Faults::calm(const std::vector<Machine*>& members) {
 
 bool Faults::pass(Flight& flight) {
     if (storming_ && apart(*flight.from, *flight.to)) return false;
-    if (!flight.udp()) return true;
+    if (!flight.udp()) {
+        return std::ranges::none_of(
+            links_, [&](const FaultyLink& link) { return link.no_streams && link.joins(*flight.from, *flight.to); });
+    }
     for (const FaultyLink& link : links_) {
         if (!link.drops(flight)) continue;
         scene_.note(link.over == 0 ? Seen::data_dropped : Seen::large_data_dropped);
@@ -115,8 +118,8 @@ bool Faults::FaultyLink::drops(const Flight& flight) const {
 }
 
 std::string Faults::FaultyLink::describe() const {
-    return fmt::format("data of over {} bytes is lost from {} to {}{}", over, from->name, to->name,
-                       both_ways ? " and back" : "");
+    return fmt::format("data of over {} bytes is lost from {} to {}{}{}", over, from->name, to->name,
+                       both_ways ? " and back" : "", no_streams ? ", and no stream gets through" : "");
 }
 
 }  // namespace shoal::test

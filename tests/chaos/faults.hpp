@@ -28,7 +28,8 @@ private:
         const Machine* from = nullptr;
         const Machine* to = nullptr;
         bool both_ways = false;
-        std::size_t over = 0;  ///< Data frames up to this size pass.
+        std::size_t over = 0;     ///< Data frames up to this size pass.
+        bool no_streams = false;  ///< Else the link can leave UDP for TCP.
 
         [[nodiscard]] bool joins(const Machine& a, const Machine& b) const {
             return (from == &a && to == &b) || (from == &b && to == &a);
