@@ -1,6 +1,7 @@
 // Relays that half work, paths that stall or are slow, NATs that forget, and packets that would loop.
 #include <gtest/gtest.h>
 
+#include "mesh/forwarding/detour.hpp"
 #include "shoal/base/rate_limit.hpp"
 #include "shoal/link/handshake_wire.hpp"
 #include "world/traffic.hpp"
@@ -211,6 +212,29 @@ TEST(Delivery, ASilentSessionTakesAnotherFirstHopWhereTheLinksLookWell) {
         EXPECT_EQ(talk.run(5s), 0U);
         EXPECT_EQ(n[3]->count("packets_relayed"), relayed);
     }
+}
+
+TEST(Delivery, ADetourThatFailsOneWayEndsWithTheSecondAnswerByTheTables) {
+    mesh::Detour detour;
+    const Address via{Group{1}, 3};
+    Time now{1h};
+    ASSERT_TRUE(detour.search(now, 100) && detour.found(now, via));
+    // While both answer, the tables must do so three times in a row.
+    ASSERT_TRUE(detour.check(now += 1s));
+    for (int answer = 0; answer < 2; ++answer) {
+        detour.found(now, via);
+        ASSERT_TRUE(detour.check(now += 1s));
+        EXPECT_FALSE(detour.tables_answered(now));
+    }
+    detour.found(now, via);
+    ASSERT_TRUE(detour.check(now += 1s));
+    detour.found(now, via);
+
+    ASSERT_TRUE(detour.check(now += 1s));
+    EXPECT_FALSE(detour.tables_answered(now));
+    ASSERT_TRUE(detour.check(now += 1s));
+    EXPECT_TRUE(detour.tables_answered(now));
+    EXPECT_FALSE(detour.first_hop(now));
 }
 
 TEST(Delivery, SparseTrafficFindsADetourPastAHopThatDropsHandshakesToo) {

@@ -31,7 +31,9 @@ public:
 
     /// A probe by another hop is answered. True if traffic now takes that hop.
     bool found(Time now, Address via) {
-        if (now >= std::exchange(searching_until_, long_ago)) return false;
+        const bool searching = now < std::exchange(searching_until_, long_ago);
+        if (searching || via == via_) unanswered_ = 0;
+        if (!searching) return false;
         via_ = via;
         own_ = true;
         until_ = now + lifetime;
@@ -42,11 +44,12 @@ public:
         return true;
     }
 
-    /// Something is being sent. True if the tables' hop is to be probed, and the other end reminded.
+    /// Something is being sent. True if this hop and the tables' are to be probed, and the other end reminded.
     bool check(Time now) {
         if (!is_own(now) || now < next_check_) return false;
         next_check_ = now + check_interval;
         until_ = now + lifetime;
+        ++unanswered_;
         if (!std::exchange(answered_, false)) answers_ = 0;
         return true;
     }
@@ -55,7 +58,9 @@ public:
     bool tables_answered(Time now) {
         const bool searching = now < std::exchange(searching_until_, long_ago);
         answered_ = true;
-        if (!searching && (!own_ || ++answers_ < answers_to_return)) return false;
+        // The other end's traffic hides it when the detour fails in this direction, as when routes turn it back.
+        const bool detour_fails = unanswered_ > 1;
+        if (!searching && (!own_ || (++answers_ < answers_to_return && !detour_fails))) return false;
         return now < std::exchange(until_, long_ago);
     }
 
@@ -78,6 +83,7 @@ private:
     bool own_ = false;
     bool answered_ = false;
     unsigned answers_ = 0;
+    unsigned unanswered_ = 0;  ///< Probes by the detour, of which the latest may be on its way.
     std::size_t probe_size_ = 0;
     Time until_ = long_ago;
     Time next_check_ = long_ago;

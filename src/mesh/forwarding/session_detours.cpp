@@ -23,7 +23,9 @@ void Sessions::mind_detour(Time now, Address member, Session& session, bool doub
             send_detour(now, member, session, {DetourStep::probe, via, detour.probe_size()}, via);
     } else if (detour.check(now)) {
         send_detour(now, member, session, {DetourStep::probe, {}, detour.probe_size()}, {});
-        send_detour(now, member, session, {DetourStep::use, detour.first_hop(now)}, detour.first_hop(now));
+        const auto via = detour.first_hop(now);
+        send_detour(now, member, session, {DetourStep::probe, via, detour.probe_size()}, via);
+        send_detour(now, member, session, {DetourStep::use, via}, via);
     }
 }
 
