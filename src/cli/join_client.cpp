@@ -44,8 +44,9 @@ public:
         knocker_.run_until(timeout, [this] { return outcome_.has_value(); });
         if (outcome_ && *outcome_)
             knocker_.run_until(last_replies, [this] { return heard_at_ && !knocker_.resolver().resolving(); });
-        for (const std::string& problem : knocker_.resolver().problems()) {
-            if (!by_proxy_) note("warning: {}", printable(problem, 400));
+        for (const WayIn& way : ways_) {
+            const std::string problem = knocker_.resolver().problem(way.place.host);
+            if (!problem.empty() && !by_proxy_) note("warning: cannot try {}: {}", to_string(way), problem);
         }
         if (!outcome_) return explain_silence();
         if (!*outcome_) return fail(*outcome_);

@@ -63,9 +63,14 @@ std::vector<mesh::ConfiguredPeer> PeerResolver::peers() const {
 std::vector<std::string> PeerResolver::problems() const {
     std::vector<std::string> found;
     for (const auto& [host, name] : names_) {
-        if (name.addresses.empty() && !name.problem.empty()) found.push_back(name.problem);
+        if (std::string why = problem(host); !why.empty()) found.push_back(std::move(why));
     }
     return found;
+}
+
+std::string PeerResolver::problem(const std::string& host) const {
+    const auto found = names_.find(host);
+    return found != names_.end() && found->second.addresses.empty() ? found->second.problem : "";
 }
 
 bool PeerResolver::is_unreached(const std::string& host, std::span<const mesh::UnreachedPeer> unreached) const {

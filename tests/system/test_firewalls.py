@@ -69,7 +69,10 @@ def test_each_block_is_found_and_its_command_lets_the_traffic_through(lab, start
     start(scene.host)
     founded, invited = scene.found(), scene.invite()
     assert port in founded and members in founded and port in invited.stderr
+    # It is UDP that is said to be blocked.
+    scene.near.drop("meta l4proto tcp")
     assert laptop.shoal("join", invited.stdout, "--timeout", "1s", check=False).returncode == 1
+    scene.near.mend()
 
     for_port, for_members = remedies(gateway)
     assert port in for_port and members in for_members

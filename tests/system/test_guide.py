@@ -279,12 +279,12 @@ def test_a_captive_portal(world, recipe):
     wait_to_come_from(scene.bob, scene.exit, scene.site)
 
 
-@follows("Reach an office network", "Add a standby")
-def test_an_office_network_with_a_standby(world, recipe):
-    alice, office, standby = (world.public(name) for name in ("alice", "office", "standby"))
+@follows("Reach an office network", "Add a backup router")
+def test_an_office_network_with_a_backup(world, recipe):
+    alice, office, backup = (world.public(name) for name in ("alice", "office", "backup"))
     bob, printer = world.at_home("bob"), world.lab.host("printer")
-    lan = world.lab.lan(OFFICE, office.host, standby.host, printer)
-    found(alice, office, standby, bob)
+    lan = world.lab.lan(OFFICE, office.host, backup.host, printer)
+    found(alice, office, backup, bob)
     recipe.follow(alice)
     office.wait_for_subnet(OFFICE, "office")
     recipe.follow(office)
@@ -293,11 +293,11 @@ def test_an_office_network_with_a_standby(world, recipe):
     wait_to_come_from(bob, lan[office.host], lan[printer])
 
     recipe.follow(alice)
-    standby.wait_for_subnet(OFFICE, "standby")
-    recipe.follow(standby)
+    backup.wait_for_subnet(OFFICE, "backup")
+    recipe.follow(backup)
     for network in world.internet, lan:
         network[office.host].drop_incoming("")
-    wait_to_come_from(bob, lan[standby.host], lan[printer])
+    wait_to_come_from(bob, lan[backup.host], lan[printer])
 
 
 @follows("Limit who reaches what")

@@ -35,25 +35,25 @@ def test_the_longest_prefix_wins_and_the_lan_wins_a_tie_unless_preferred(lab, ex
 
 @pytest.mark.parametrize("way", ["direct", "relayed"])
 @pytest.mark.parametrize("version", [4, 6])
-def test_a_standby_takes_over_a_subnet_and_keeps_it(lab, figure, way, version):
+def test_a_backup_takes_over_a_subnet_and_keeps_it(lab, figure, way, version):
     """
     laptop --+-- first ---+-- printer        or with a relay after the laptop
-             +-- standby -+
+             +-- backup -+
     """
     mesh = lab.fixed_mesh(subnets={"accept": True})
-    laptop, first, standby = (mesh.add(host) for host in lab.hosts("laptop", "first", "standby"))
+    laptop, first, backup = (mesh.add(host) for host in lab.hosts("laptop", "first", "backup"))
     near = laptop
     if way == "relayed":
         lab.wire(near := mesh.add(lab.host("relay")), laptop)
-    cables = {router: lab.wire(router, near) for router in (first, standby)}
+    cables = {router: lab.wire(router, near) for router in (first, backup)}
     printer = lab.host("printer")
-    target = addresses(lab.lan(OFFICE, first.host, standby.host, printer, subnet6=OFFICE6)[printer])[version == 6]
-    for router in first, standby:
+    target = addresses(lab.lan(OFFICE, first.host, backup.host, printer, subnet6=OFFICE6)[printer])[version == 6]
+    for router in first, backup:
         router.host.forward()
         masquerade_overlay(router.host)
         laptop.shoal("subnet", "add", router.name, OFFICE if version == 4 else OFFICE6)
     mesh.start()
-    for router in first, standby:
+    for router in first, backup:
         laptop.wait_to_reach(router)
 
     def carrier():
@@ -68,10 +68,10 @@ def test_a_standby_takes_over_a_subnet_and_keeps_it(lab, figure, way, version):
         watch = Stopwatch()
         cables[first].cut()
         pinger.wait_for_answers()
-        figure("Subnet back through a standby", pinger.longest_gap(watch.start), 3)
+        figure("Subnet back through a backup", pinger.longest_gap(watch.start), 3)
         cables[first].mend()
         laptop.wait_to_reach(first)
-        holds(lambda: carrier() == standby, "the laptop stayed with the standby", 2)
+        holds(lambda: carrier() == backup, "the laptop stayed with the backup", 2)
     assert laptop.status()["warnings"] == []
 
 

@@ -61,11 +61,16 @@ def test_the_packet_thread_makes_no_call_that_can_wait(lab, line):
     a, _, b = line.members
     carol = line.outsider(lab.host("carol"))
     log = lab.folder / "strace.txt"
+    a.stop()
+    a.configure(tcp={"listen_443": True})
+    a.start()
     tracer = trace(a, a.pid, log, "--decode-fds=all")
     lab.link(a.host, carol.host)
     carol.shoal("join", a.shoal("invite", "carol").stdout, "--no-up")
-    a.configure(peers=["nowhere.invalid"], dns={"enabled": True}, subnets={"exit": "b"})
+    # By dialling itself, it takes both parts in TLS.
+    a.configure(peers=["nowhere.invalid", "wss://127.0.0.1"], dns={"enabled": True}, subnets={"exit": "b"})
     a.shoal("reload")
+    wait_for(lambda: a.count("handshake_refused"), "a to meet itself")
     a.shoal("move", "a", "ops")
     for command in "status", "metrics", "members", "routes", "map":
         a.shoal(command)
@@ -73,7 +78,7 @@ def test_the_packet_thread_makes_no_call_that_can_wait(lab, line):
     stop(tracer, signal.SIGINT)
 
     calls = re.findall(r"(?m)^(\w+)\((?:\d+<([^>]*)>)?", log.read_text())
-    assert {"recvmmsg", "sendmmsg", "accept4"} <= {name for name, _ in calls}
+    assert {"recvmmsg", "sendmmsg", "accept"} <= {name for name, _ in calls}
     by_path = {"open", "openat", "access", "faccessat2", "stat", "newfstatat", "statx", "rename", "renameat2", "unlink",
                "mkdir", "readlink", "fsync", "flock", "poll", "ppoll", "clock_nanosleep"}
     for name, descriptor in calls:

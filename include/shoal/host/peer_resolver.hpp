@@ -40,6 +40,8 @@ public:
     [[nodiscard]] bool resolving() const { return !look_ups_.empty(); }
     /// Why names have no address.
     [[nodiscard]] std::vector<std::string> problems() const;
+    /// The same for one host; empty if there is none.
+    [[nodiscard]] std::string problem(const std::string& host) const;
 
 private:
     struct Name {

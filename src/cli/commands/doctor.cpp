@@ -39,16 +39,18 @@ public:
     std::vector<Finding> examine() {
         check_configuration();
         check_tun();
-        const auto status = ask_status(paths_);
+        auto status = ask_status(paths_);
         if (!status) {
             check_without_daemon(status.error());
             return all();
         }
         ok("daemon", fmt::format("running as {}, on {}", status->name, status->interface));
+        if (status->standing == "member") check_transports(*this, paths_, config_, *status);
+        // That may have taken seconds, in which a daemon that has just started finds its links.
+        status = ask_status(paths_).value_or(*status);
         check_port(*status);
         check_firewall(*this, paths_, *status);
         if (status->standing == "member") check_peers(*status);
-        if (status->standing == "member") check_transports(*this, paths_, config_, *status);
         check_nat(*this, *status);
         check_port_mapping(*this, *status);
         check_path_mtu(*status);

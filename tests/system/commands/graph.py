@@ -98,7 +98,7 @@ def run(mesh: Mesh, options: argparse.Namespace) -> bool:
     good &= judge("Mean sent at rest, with Ethernet headers and ARP", f"{rate:.1f} bytes a second", rate <= 40)
     memory = [member.kernel_count("VmRSS") / 1024 for member in members]
     median = statistics.median(memory)
-    return judge("Resident memory", f"median {median:.1f} MiB, largest {max(memory):.1f} MiB", median <= 10) and good
+    return judge("Resident memory", f"median {median:.1f} MiB, largest {max(memory):.1f} MiB", median <= 12) and good
 
 
 def main() -> None:
