@@ -154,7 +154,7 @@ void Daemon::publish_names() {
     const trust::AddressPlan& plan = membership_.roster.plan();
     std::optional<helper::HostList> hosts;
     if (std::exchange(hosts_generation_, membership_.roster.generation()) != membership_.roster.generation()) {
-        hosts = {.block = host::mark_for(paths_)};
+        hosts = {.block = mark_};
         for (const trust::Member& member : membership_.roster.members()) {
             if (!member.revoked)
                 hosts->entries.push_back({member.name, plan.ip(member.address), plan.ip6(member.address)});

@@ -77,6 +77,7 @@ private:
     os::Log& log_;
     host::Network& network_;
     store::FilePaths paths_;
+    std::uint32_t mark_ = host::mark_for(paths_);  ///< Working it out may look at the disk.
     Config config_;
     Result<std::optional<HttpProxy>> proxy_ = proxy_in_force(config_);
     store::Membership membership_;
