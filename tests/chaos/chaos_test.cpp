@@ -176,5 +176,11 @@ TEST(Chaos, AfterwardsRostersAgreeAndEveryAllowedPairTalks) {
     }
 }
 
+/// In this seed a laptop closes a link that has flapped, and so lingers at its neighbour of version 0.1.0.
+TEST(Chaos, AClosedLinkIsNotReopenedWhileItLingers) {
+    if (!ReleasedNode::available()) GTEST_SKIP() << "SHOAL_RELEASED_NODES is not set";
+    EXPECT_TRUE(run_seed(322).contains(Seen::v0_1_talked));
+}
+
 }  // namespace
 }  // namespace shoal::test

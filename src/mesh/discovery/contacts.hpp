@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "shoal/base/path.hpp"
 #include "shoal/base/time.hpp"
 #include "shoal/link/counters.hpp"
 #include "shoal/link/wire.hpp"

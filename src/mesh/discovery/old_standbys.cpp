@@ -9,7 +9,9 @@ namespace {
 
 /// A record is dropped after 3 minutes outside the scope. The neighbour may need a keepalive to see the link gone.
 constexpr Duration suspension_time = 3min + 40s;
-constexpr Duration suspension_test_interval = 4s;
+constexpr Duration test_interval = 2s;
+/// If the link has flapped, it lingers at the neighbour for 5 s, and no answer comes by another way until then.
+constexpr Duration answer_timeout = 7s;
 
 }  // namespace
 
@@ -42,16 +44,18 @@ void OldStandbys::suspend_stale(Time now) {
             now, Severity::info,
             fmt::format("{} runs Shoal 0.1.0, so its link is closed for a few minutes before it can be a standby",
                         context_.roster.name_at(peer)));
-        suspended_[peer] = {now + suspension_time};
+        suspended_[peer] = {now};
         links_.suspend(now, peer, true);
     }
 }
 
 bool OldStandbys::maintain(Time now, Address peer, Suspension& suspension) {
-    const bool test_due = now >= suspension.asked + suspension_test_interval;
+    const Time ends = suspension.began + suspension_time;
+    const bool test_due = now >= suspension.asked + test_interval;
+    const bool silent = now >= suspension.began + answer_timeout && !reach_.answered_since(peer, now - answer_timeout);
     const bool needed = !profile_.holds_back() || links_.routing_links() == 0 ||
-                        (test_due && (!reach_.answered_since(peer, suspension.asked) || reach_.route_loses_data(peer)));
-    if (needed || now >= suspension.ends) {
+                        (test_due && (silent || reach_.route_loses_data(peer)));
+    if (needed || now >= ends) {
         if (!needed) history_[peer] = History::forgotten;
         links_.suspend(now, peer, false);
         if (const auto contact = contacts_.all().find(peer); contact != contacts_.all().end())
@@ -62,7 +66,7 @@ bool OldStandbys::maintain(Time now, Address peer, Suspension& suspension) {
         suspension.asked = now;
         reach_.ask(now, peer);
     }
-    deadline_ = std::min({deadline_, suspension.asked + suspension_test_interval, suspension.ends});
+    deadline_ = std::min({deadline_, suspension.asked + test_interval, ends});
     return true;
 }
 

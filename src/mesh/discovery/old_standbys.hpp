@@ -30,7 +30,7 @@ public:
 private:
     enum class History : std::uint8_t { never_listed, listed, forgotten };
     struct Suspension {
-        Time ends;
+        Time began;
         Time asked = long_ago;  ///< When the overlay was last tested for another way to it.
     };
 
