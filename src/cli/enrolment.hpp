@@ -3,6 +3,7 @@
 
 #include "cli/command.hpp"
 #include "shoal/os/descriptor.hpp"
+#include "shoal/trust/roster.hpp"
 
 namespace shoal::cli {
 
