@@ -109,7 +109,9 @@ def test_an_inviter_that_is_cut_off_admits_one_key_and_forgets_nobody_whom_it_we
 
     assert welcomed()
     outcomes = []
-    for step in writing_steps(log, alice.folder):
+    for call, number in writing_steps(log, alice.folder):
+        # The disk stays full, as the request comes by several paths and each copy is stored.
+        step = call, f"{number}+"
         joined = welcomed(fault, step)
         outcomes.append(stored(alice).get("bob"))
         assert outcomes[-1] == "member" or not joined, step
