@@ -98,15 +98,21 @@ def test_it_also_falls_back_with_a_released_member(lab, figure, released, nat, o
     figure("Outage when UDP to a released member is blocked", outage_when_udp_is_blocked(net), 5)
 
 
-@pytest.mark.parametrize("when, way", [("from the start", "up"), ("later", "up"), ("later", "down")])
-def test_udp_that_passes_only_small_datagrams_is_left(lab, figure, when, way):
-    net = Provider(lab)
+def start_with_only_small_datagrams(net, when):
+    """Gives a stopwatch that runs from the fault."""
     if when == "later":
         net.start()
     net.drop("meta l4proto udp meta length >= 400")
     watch = Stopwatch()
     if when != "later":
         net.start()
+    return watch
+
+
+@pytest.mark.parametrize("when, way", [("from the start", "up"), ("later", "up"), ("later", "down")])
+def test_udp_that_passes_only_small_datagrams_is_left(lab, figure, when, way):
+    net = Provider(lab)
+    watch = start_with_only_small_datagrams(net, when)
     source, target = net.ends(way)
     transfer(source.host, target.host, target.address, 1_000_000)
     figure("A megabyte where only small datagrams pass", watch.seconds, 15)
@@ -118,12 +124,7 @@ def test_udp_that_passes_only_small_datagrams_is_left(lab, figure, when, way):
     ("0.1.0", "server", "from the start"), ("0.2.0", "laptop", "from the start"), ("0.2.0", "server", "later")])
 def test_a_released_member_is_kept_off_such_udp(lab, figure, released, old, when):
     net = Provider(lab, **{old: {"program": released}})
-    if when == "later":
-        net.start()
-    net.drop("meta l4proto udp meta length >= 400")
-    watch = Stopwatch()
-    if when != "later":
-        net.start()
+    watch = start_with_only_small_datagrams(net, when)
     for source, target in net.ends("up"), net.ends("down"):
         transfer(source.host, target.host, target.address, 1_000_000)
     figure("A megabyte each way with a released member where only small datagrams pass", watch.seconds, 15)
