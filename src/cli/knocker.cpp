@@ -56,15 +56,15 @@ void Knocker::run_until(Duration longest, const std::function<bool()>& done) {
     while (!expired && !done()) loop_->run_one();
 }
 
-void Knocker::peers_resolved(std::vector<mesh::ConfiguredPeer> peers) {
+void Knocker::peers_resolved(std::vector<mesh::ConfiguredPeer> /*peers*/) {
     if (options_.proxy) sockets_.streams().set_proxy(transport::Proxy{*options_.proxy, resolver_.proxy()});
-    peers_ = std::move(peers);
     plan_attempts();
 }
 
 void Knocker::plan_attempts() {
-    for (std::size_t way = 0; way < peers_.size(); ++way) {
-        for (const mesh::Rung& rung : mesh::ladder(peers_[way], settings_)) {
+    const std::vector<mesh::ConfiguredPeer> peers = resolver_.peers();
+    for (std::size_t way = 0; way < peers.size(); ++way) {
+        for (const mesh::Rung& rung : mesh::ladder(peers[way], settings_)) {
             const bool known = std::ranges::any_of(
                 attempts_, [&](const Attempt& each) { return each.way == way && each.path == rung.path; });
             const Time due = started_ + rung.after / (options_.all_at_once ? 8 : 1);

@@ -54,7 +54,6 @@ private:
     std::unique_ptr<os::Loop> loop_;
     Options options_;
     mesh::Settings settings_;
-    std::vector<mesh::ConfiguredPeer> peers_;
     Time started_ = os::now();
     os::Dialler dialler_;
     transport::Sockets sockets_;

@@ -39,18 +39,19 @@ void check_transports(Findings& findings, const FilePaths& paths, const daemon::
     const auto membership = store::Store(paths).load();
     auto ports = membership ? transport::Sockets::Ports::open(0, host::mark_for(paths)) : fail(membership);
     if (!ports) return findings.ok("transports", "not tried, as that needs root");
-    const auto proxy = daemon::proxy_in_force(config);
-    if (!proxy) findings.add_with_step("warning", "transports", proxy.error().message);
+    const auto in_force = daemon::proxy_in_force(config);
+    if (!in_force) findings.add_with_step("warning", "transports", in_force.error().message);
+    const std::optional<HttpProxy> proxy = in_force.value_or(std::nullopt);
 
     // No member has the inviter's address, so a knock draws a reply and nothing else.
     Knocker knocker(std::move(*ports), {.gate = membership->roster.gate_keys().front(),
                                         .request = [] { return Writer().u64(crypto::system_random().u64()).take(); },
                                         .ways = ways,
-                                        .proxy = proxy.value_or(std::nullopt),
+                                        .proxy = proxy,
                                         .all_at_once = true});
     const auto has_ended = [&](const Knocker::Attempt& attempt) {
         // Beside a proxy, the direct way is expected to fail.
-        const bool one_way = attempt.path.transport != Transport::wss || !proxy.value_or(std::nullopt);
+        const bool one_way = attempt.path.transport != Transport::wss || !proxy;
         return attempt.replied || (one_way && !knocker.streams().failure(attempt.path).empty());
     };
     knocker.run_until(ladder_patience, [&] {
@@ -78,7 +79,7 @@ void check_transports(Findings& findings, const FilePaths& paths, const daemon::
             findings.warn(
                 "transports",
                 fmt::format("{} answers by none of {}{}{}", peer, joined(failing), cause.empty() ? "" : ": ", cause),
-                advice_for_silence(paths, proxy.value_or(std::nullopt).has_value()));
+                advice_for_silence(paths, proxy.has_value()));
         }
     }
 }
