@@ -1,10 +1,10 @@
 #include "shoal/access/text.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <utility>
 
 #include "shoal/access/rules.hpp"
+#include "shoal/base/host_port.hpp"
 #include "shoal/base/text.hpp"
 
 namespace shoal::access {
@@ -24,13 +24,6 @@ Result<Selector> select_prefix(const Prefix& prefix) {
                     to_string(prefix.network()), to_string(prefix.ip));
     }
     return Selector{.kind = Selector::Kind::prefix, .prefix = prefix};
-}
-
-std::optional<std::uint16_t> parse_port(std::string_view text) {
-    std::uint16_t port = 0;
-    const char* end = std::to_address(text.end());
-    const auto [stop, error] = std::from_chars(std::to_address(text.begin()), end, port);
-    return error == std::errc() && stop == end && port != 0 ? std::optional(port) : std::nullopt;
 }
 
 std::string_view name_of(Protocol protocol) {

@@ -9,6 +9,13 @@
 
 namespace shoal {
 
+std::optional<std::uint16_t> parse_port(std::string_view text) {
+    std::uint16_t port = 0;
+    const char* end = std::to_address(text.end());
+    const auto [stop, error] = std::from_chars(std::to_address(text.begin()), end, port);
+    return error == std::errc() && stop == end && port != 0 ? std::optional(port) : std::nullopt;
+}
+
 Result<HostPort> HostPort::parse(std::string_view text, std::uint16_t default_port) {
     if (text.contains("://")) return fail("give only a host and a port, as in \"vps.example.org:7462\"");
     if (text.contains('%')) return fail("a link-local address needs no entry, as members on a LAN find each other");
@@ -21,9 +28,9 @@ Result<HostPort> HostPort::parse(std::string_view text, std::uint16_t default_po
         if (host.contains(':') && !host.starts_with('[')) {
             return fail("an IPv6 address with a port goes in brackets, as in \"[2001:db8::1]:7462\"");
         }
-        const char* end = text.data() + text.size();
-        const auto [stop, error] = std::from_chars(text.data() + colon + 1, end, port);
-        if (error != std::errc{} || stop != end || port == 0) return fail("the port must be a number from 1 to 65535");
+        const auto given = parse_port(text.substr(colon + 1));
+        if (!given) return fail("the port must be a number from 1 to 65535");
+        port = *given;
     }
 
     const bool bracketed = host.starts_with('[') && host.ends_with(']');

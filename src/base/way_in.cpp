@@ -43,10 +43,15 @@ Result<WayIn> WayIn::parse(std::string_view text, std::uint16_t default_port) {
     return way;
 }
 
+std::string https_authority(const HostPort& place) {
+    std::string text = to_string(place);
+    if (place.port == https_port) text.resize(text.rfind(':'));
+    return text;
+}
+
 std::string to_string(const WayIn& way) {
-    std::string place = to_string(way.place);
-    if (!way.transport) return place;
-    if (way.transport == Transport::wss && way.place.port == https_port) place.resize(place.rfind(':'));
+    if (!way.transport) return to_string(way.place);
+    const std::string place = way.transport == Transport::wss ? https_authority(way.place) : to_string(way.place);
     return fmt::format("{}://{}{}", to_string(*way.transport), place, way.target == "/" ? "" : way.target);
 }
 

@@ -65,8 +65,7 @@ asio::awaitable<std::string> upgrade(WebSocket& socket, Path path) {
     const std::string name(path.name.host());
     ErrorCode error = co_await socket.next_layer().start_tls_client(name);
     if (error) co_return fmt::format("does not speak TLS ({})", error.message());
-    std::string host = to_string(server_of(path));
-    if (path.remote.port == https_port) host.resize(host.rfind(':'));
+    const std::string host = https_authority(server_of(path));
     const std::string target(path.name.target());
     socket.next_layer().require_upgrade();
     co_await socket.async_handshake(host, target, os::into(error));

@@ -2,6 +2,7 @@
 
 #include <compare>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -21,5 +22,7 @@ struct HostPort {
 };
 
 std::string to_string(const HostPort& peer);
+/// A number from 1 to 65535, and nothing else.
+std::optional<std::uint16_t> parse_port(std::string_view text);
 
 }  // namespace shoal

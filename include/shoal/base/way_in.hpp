@@ -24,5 +24,7 @@ struct WayIn {
 };
 
 std::string to_string(const WayIn& way);
+/// As in a wss:// URL and its Host header, which leave out port 443.
+std::string https_authority(const HostPort& place);
 
 }  // namespace shoal

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <boost/beast/http/empty_body.hpp>
 #include <boost/beast/http/write.hpp>
-#include <charconv>
 #include <sstream>
 
+#include "shoal/base/host_port.hpp"
 #include "shoal/base/text.hpp"
 
 namespace shoal::host {
@@ -46,9 +46,10 @@ std::optional<HttpUrl> url_on_gateway(std::string_view url, const std::optional<
     const std::string_view host = url.substr(0, url.find('/'));
     HttpUrl found{.path = std::string(host == url ? "/" : url.substr(host.size()))};
     if (!host.contains(':') || host.ends_with(']')) return found;
-    const std::string_view port = host.substr(host.rfind(':') + 1);
-    const auto [end, error] = std::from_chars(port.begin(), port.end(), found.port);
-    return error == std::errc() && end == port.end() && found.port != 0 ? std::optional(found) : std::nullopt;
+    const auto port = parse_port(host.substr(host.rfind(':') + 1));
+    if (!port) return std::nullopt;
+    found.port = *port;
+    return found;
 }
 
 std::string ssdp_location(std::string_view datagram) {
